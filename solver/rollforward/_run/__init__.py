@@ -1,0 +1,1 @@
+"""One run from start to end: its folder, events, result and processes."""

@@ -1,0 +1,99 @@
+"""A run's folder: all that the solver and whoever launched it tell each other."""
+
+import os
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from rollforward._run.events import apply_event, read_events
+from rollforward._run.results import Result
+from rollforward._scenario.model import Mode, Scenario
+
+FOLDER_FORMAT = 1
+
+
+class Order(BaseModel):
+    """What to run. A mesh path in it is absolute or relative to the folder."""
+
+    format: int = FOLDER_FORMAT
+    id: str
+    scenario: Scenario
+
+
+class FaultRequest(BaseModel):
+    """A fault that someone asks for while the run goes on."""
+
+    rank: int
+    mode: Mode
+
+
+def append_line(path: Path, line: str) -> None:
+    """Append in one write, so that lines of different processes never mix."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+    try:
+        data = line.encode() + b"\n"
+        while data:
+            data = data[os.write(descriptor, data) :]
+    finally:
+        os.close(descriptor)
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @classmethod
+    def create(cls, path: Path, scenario: Scenario, run_id: str | None = None) -> "RunFolder":
+        path.mkdir(parents=True, exist_ok=True)
+        folder = cls(path.resolve())
+        order = Order(id=run_id or str(uuid.uuid4()), scenario=scenario)
+        folder.order_file.write_text(order.model_dump_json(indent=2), "utf-8")
+        return folder
+
+    @property
+    def order_file(self) -> Path:
+        return self.path / "run.json"
+
+    @property
+    def events(self) -> Path:
+        return self.path / "events.jsonl"
+
+    @property
+    def log(self) -> Path:
+        """Where a launcher sends the job's output."""
+        return self.path / "solver.log"
+
+    @property
+    def fields(self) -> Path:
+        return self.path / "fields"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    @property
+    def _requests(self) -> Path:
+        return self.path / "faults.jsonl"
+
+    def order(self) -> Order:
+        return Order.model_validate_json(self.order_file.read_bytes())
+
+    def result(self) -> Result:
+        """The run as far as its events go."""
+        order = self.order()
+        result = Result(id=order.id, scenario=order.scenario)
+        for event in read_events(self.events)[0]:
+            apply_event(result, event)
+        return result
+
+    def request_fault(self, request: FaultRequest) -> None:
+        """The solver looks for requests after each global cycle."""
+        append_line(self._requests, request.model_dump_json())
+
+    def fault_requests(self) -> list[FaultRequest]:
+        if not self._requests.exists():
+            return []
+        lines = self._requests.read_bytes().split(b"\n")[:-1]
+        return [FaultRequest.model_validate_json(line) for line in lines]

@@ -1,0 +1,1 @@
+"""What a researcher asks for: the scenario model, its files and studies."""

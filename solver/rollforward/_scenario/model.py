@@ -1,0 +1,239 @@
+"""The one scenario model, shared by the browser, the API, the command line and the library."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Point = Annotated[list[float], Field(min_length=3, max_length=3)]
+Index = Annotated[int, Field(ge=0, le=10**8)]
+Mode = Literal["erase", "kill"]
+Criterion = Literal["estimate", "residual"]
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "fast": {"start": "fmg", "relaxation": 1.3},
+}
+_JACOBI_DAMPING = 0.8
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class MeshSettings(_Table):
+    """The domain, its subdomains and the grid hierarchy."""
+
+    kind: Literal["cube", "shell", "file"] = Field(
+        "cube", description="The unit cube, the spherical shell 0.55 < |x| < 1, or a mesh file."
+    )
+    divisions: int = Field(
+        2,
+        ge=1,
+        le=128,
+        description="Cube: 6·divisions³ subdomains. Shell: 60·divisions²·layers subdomains.",
+    )
+    layers: int = Field(1, ge=1, le=128, description="Radial layers of the shell.")
+    path: str | None = Field(None, description="The mesh file, relative to the scenario file.")
+    subdomains: int | None = Field(
+        None,
+        ge=1,
+        le=10**7,
+        description="Parts that a mesh file is grouped into; unset, 48 or one a cell if fewer.",
+    )
+    coarse_refinements: int = Field(
+        3, ge=0, le=6, description="Refinements from the input mesh to level 0; 0 for a file."
+    )
+    levels: int = Field(3, ge=1, le=9, description="Refinements from level 0 to the finest level.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _files_start_unrefined(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("kind") == "file":
+            return {"coarse_refinements": 0, **given}
+        return given
+
+
+class ProblemSettings(_Table):
+    """The data of −Δu = f. With nothing set, the cube and the shell solve the paper's problems."""
+
+    solution: str | None = Field(
+        None,
+        description="Exact solution in x, y, z. It gives the boundary data and the source, "
+        "unless those are set.",
+    )
+    source: str | None = Field(None, description="The right-hand side f.")
+    boundary: str | None = Field(None, description="The Dirichlet data.")
+    neumann: list[str] = Field(
+        [], max_length=1000, description="Physical names of the mesh file's zero-flux faces."
+    )
+    neumann_where: str | None = Field(
+        None, description="A condition, such as z > 0.99, on the centres of zero-flux faces."
+    )
+
+
+class SolverSettings(_Table):
+    """The multigrid method and when it stops."""
+
+    preset: Literal["paper", "fast"] = Field(
+        "paper", description="Defaults for the keys left unset: the paper's V(3,3), or our fastest."
+    )
+    tolerance: float = Field(
+        1e-13, gt=0, lt=1, description="Stop when the criterion has fallen by this factor."
+    )
+    max_cycles: int = Field(100, ge=1, le=10_000, description="Give up after this many cycles.")
+    criterion: Criterion = Field("estimate", description="What the tolerance applies to.")
+    norm: Literal["l2", "h1"] = Field("l2", description="The form of the HW estimate.")
+    cycle: Literal["V", "W", "F"] = Field("V", description="The shape of a cycle.")
+    start: Literal["zero", "fmg"] = Field(
+        "zero", description="With fmg, the first cycle is a full-multigrid pass."
+    )
+    smoother: Literal["hybrid", "coloured", "jacobi"] = Field(
+        "hybrid", description="Hybrid or four-colour Gauss-Seidel, or damped Jacobi."
+    )
+    relaxation: float = Field(
+        1.0, gt=0, le=4, description="The smoother's weight ω; 0.8 by default for Jacobi."
+    )
+    pre_smoothing: int = Field(3, ge=0, le=50, description="Sweeps on the way down.")
+    post_smoothing: int = Field(3, ge=0, le=50, description="Sweeps on the way up.")
+    coarse_solver: Literal["auto", "pcg"] = Field(
+        "auto",
+        description="Level 0 is solved accurately, or by the paper's fixed-count Jacobi-PCG.",
+    )
+    coarse_iterations: int = Field(30, ge=1, le=10_000, description="Steps of Jacobi-PCG.")
+    track_error: bool = Field(False, description="Also record the true algebraic error.")
+    eigenvalue_bounds: bool = Field(
+        False,
+        description="Find the extreme eigenvalues, which turn the residual into error bounds.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        filled = dict(PRESETS.get(str(given.get("preset")), {}))
+        if given.get("smoother") == "jacobi":
+            filled["relaxation"] = _JACOBI_DAMPING
+        return filled | given
+
+
+class Fault(_Table):
+    """One fault. Its place is given by `at`, `subdomains` or `rank`; unset, the domain's centre."""
+
+    after_cycle: int = Field(7, ge=0, le=10_000, description="Global cycles done before the fault.")
+    into_cycle: float = Field(
+        0.0, ge=0, lt=1, description="Strike this far into the next cycle; the way down is 0.5."
+    )
+    after_faulty_cycle: int | None = Field(
+        None,
+        ge=1,
+        le=10_000,
+        description="Strike during the recovery that follows after_cycle, after this many faulty "
+        "cycles, or at its end if it is shorter.",
+    )
+    at: Point | None = Field(None, description="Lose the subdomain nearest to this point.")
+    subdomains: Annotated[list[Index], Field(min_length=1, max_length=10**6)] | None = Field(
+        None, description="Lose these subdomains, numbered from 0."
+    )
+    rank: Index | None = Field(
+        None, description="Lose all that this rank holds; ranks keep their numbers from the start."
+    )
+    mode: Mode = Field(
+        "erase", description="Erase the values, or kill the rank that holds them with SIGKILL."
+    )
+
+
+class RandomFaults(_Table):
+    """Seeded faults, each of one random subdomain, at random moments of the modelled clock."""
+
+    mtbf: float | None = Field(
+        None, ge=0.01, le=1e9, description="Mean time between failures, in cycles; unset, none."
+    )
+    distribution: Literal["exponential", "weibull"] = Field(
+        "exponential", description="The law of the time between two failures."
+    )
+    shape: float = Field(0.7, ge=0.1, le=100, description="The Weibull shape parameter.")
+    seed: int = Field(0, ge=0, le=2**53, description="The same seed gives the same faults.")
+    max_faults: int = Field(100, ge=1, le=10_000, description="No more faults than this.")
+
+
+class RecoverySettings(_Table):
+    """What the solver does after a fault."""
+
+    strategy: Literal["lrb", "grb", "min", "mean", "own", "none", "fixed", "checkpoint", "auto"] = (
+        Field(
+            "lrb",
+            description="Re-couple at κ times a bound (lrb, grb, min, mean, own), after fixed counts, "
+            "or with nothing to tune (auto); roll back to a checkpoint; or just go on (none).",
+        )
+    )
+    kappa: float = Field(1.0, gt=0, description="The safety factor κ on the bound.")
+    superman: int = Field(
+        4, ge=1, le=4096, description="How many processes share the faulty problem."
+    )
+    criterion: Criterion = Field("estimate", description="What the bound applies to.")
+    estimator_cost: float = Field(
+        0.25, ge=0, le=100, description="An estimate's cost on the modelled clock, in cycles."
+    )
+    faulty_cycles: int = Field(6, ge=0, le=1000, description="n_F of the fixed strategy.")
+    healthy_cycles: float = Field(2.0, ge=0, le=1000, description="n_I of the fixed strategy.")
+    checkpoint_interval: int = Field(
+        3, ge=1, le=10_000, description="Global cycles between two checkpoints."
+    )
+    checkpoint_cost: float = Field(
+        1.0,
+        ge=0,
+        le=1000,
+        description="Writing or reading a checkpoint on the modelled clock, in cycles.",
+    )
+
+
+class OutputSettings(_Table):
+    """Pointwise estimate, error, residual and solution."""
+
+    field_cycles: list[Index] = Field(
+        [], max_length=100, description="Save the fields after these global cycles."
+    )
+    slice_axis: Literal["x", "y", "z"] = Field("z", description="The normal of the slices.")
+    slice_position: float = Field(
+        0.5, ge=0, le=1, description="Where to cut, as a fraction of the domain's extent."
+    )
+    vtu: bool = Field(True, description="Write VTU files for ParaView beside the slices.")
+
+
+class Scenario(_Table):
+    """One experiment. Every key has a default."""
+
+    name: str = Field("", max_length=200, description="A name to find the run by.")
+    ranks: int = Field(1, ge=1, le=100_000, description="MPI processes that share the subdomains.")
+    spares: int = Field(
+        0, ge=0, le=100_000, description="Further, idle ranks that take over after a fault."
+    )
+    clock: Literal["modelled", "wall"] = Field(
+        "modelled", description="Count time in cycles, as with a core a subdomain, or in seconds."
+    )
+    wait_limit: float = Field(
+        600.0,
+        ge=1,
+        le=10**6,
+        description="Seconds that a rank waits for others before it gives up.",
+    )
+    mesh: MeshSettings = MeshSettings()
+    problem: ProblemSettings = ProblemSettings()
+    solver: SolverSettings = SolverSettings()
+    faults: list[Fault] = Field([], max_length=1000, description="The planned faults.")
+    random_faults: RandomFaults = RandomFaults()
+    recovery: RecoverySettings = RecoverySettings()
+    output: OutputSettings = OutputSettings()
+
+    @property
+    def processes(self) -> int:
+        return self.ranks + self.spares
+
+    @property
+    def has_faults(self) -> bool:
+        return bool(self.faults) or self.random_faults.mtbf is not None
+
+    @property
+    def kills(self) -> bool:
+        return any(fault.mode == "kill" for fault in self.faults)
