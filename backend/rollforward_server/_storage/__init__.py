@@ -1,0 +1,1 @@
+"""The SQL archive: its tables, transactions and migrations."""

@@ -1,0 +1,90 @@
+"""Transactions that behave alike on SQLite and PostgreSQL: many readers, one writer at a time.
+
+With a single writer, reading and then changing a row is free of races and deadlocks, and ids grow
+in the order of their commits, which is what lets an event stream resume from one number.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.orm import Session
+
+from rollforward_server._settings import Settings
+
+_WAIT_SECONDS = 60
+_WRITER_LOCK = int.from_bytes(b"rollfwd")
+
+
+class Database:
+    """Keep transactions short, and never open one inside another: on SQLite that waits for ever."""
+
+    def __init__(self, settings: Settings) -> None:
+        url = settings.database_url
+        self.engine = _postgresql(url) if url else _sqlite(settings.sqlite_file)
+        self._writer = self.engine.execution_options(writing=True)
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        """A consistent snapshot."""
+        with Session(self.engine, expire_on_commit=False) as session:
+            yield session
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """The only writer until the block ends. It commits, or rolls back on an exception."""
+        with Session(self._writer, expire_on_commit=False) as session, session.begin():
+            yield session
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _is_writing(connection: Connection) -> bool:
+    return bool(connection.get_execution_options().get("writing"))
+
+
+def _sqlite(file: Path) -> Engine:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    engine = create_engine(
+        URL.create("sqlite", database=str(file)),
+        connect_args={"timeout": _WAIT_SECONDS, "isolation_level": None},
+        max_overflow=-1,
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        # Not WAL: it fails on network file systems, and before SQLite 3.51.3 several writers can
+        # corrupt it.
+        connection.execute("PRAGMA journal_mode = TRUNCATE")
+        connection.execute("PRAGMA foreign_keys = ON")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if _is_writing(connection) else "BEGIN")
+
+    return engine
+
+
+def _postgresql(url: str) -> Engine:
+    engine = create_engine(
+        make_url(url).set(drivername="postgresql+psycopg"),
+        connect_args={"connect_timeout": 10},
+        pool_pre_ping=True,
+    )
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        if not _is_writing(connection):
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            return
+        # The second limit frees the lock from a writer that froze or lost its network.
+        connection.exec_driver_sql(
+            f"SET LOCAL lock_timeout = '{2 * _WAIT_SECONDS}s';"
+            f"SET LOCAL idle_in_transaction_session_timeout = '{_WAIT_SECONDS}s';"
+            f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})"
+        )
+
+    return engine

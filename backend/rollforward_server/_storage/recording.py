@@ -1,0 +1,98 @@
+"""Writing what happens to a run. Each function works inside the caller's write transaction."""
+
+import json
+from collections.abc import Iterable
+from typing import Literal
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from rollforward._run.events import (
+    Event,
+    Failed,
+    Finished,
+    Sliced,
+    Staffed,
+    Started,
+    Stepped,
+)
+from rollforward_server._storage.columns import now
+from rollforward_server._storage.facets import index_state
+from rollforward_server._storage.packing import split_event
+from rollforward_server._storage.tables import Run, RunEvent
+
+
+def store_events(session: Session, run: Run, events: Iterable[Event]) -> None:
+    """Store events as `apply_event` would take them: repeats are dropped, and an end is final.
+
+    Move `run.events_offset` in the same transaction, and each line of the file is stored once.
+    """
+    for event in events:
+        if not run.active:
+            return
+        row = split_event(event)
+        if _is_repeat(session, run, event, row):
+            continue
+        row.run_number = run.number
+        session.add(row)
+        _summarise(session, run, event)
+
+
+def mark_running(session: Session, run: Run) -> None:
+    if run.status == "queued":
+        run.started_at = run.started_at or now()
+        _set_status(session, run, "running")
+
+
+def end_run(
+    session: Session, run: Run, status: Literal["failed", "cancelled"], reason: str | None
+) -> None:
+    """End a run that gave no result. Its data so far stays, and so does an earlier end."""
+    if run.active:
+        run.reason = reason
+        _set_status(session, run, status)
+
+
+def announce_status(session: Session, run: Run) -> None:
+    """Tell the streams that follow this run."""
+    body = json.dumps({"event": "status", "status": run.status, "reason": run.reason})
+    session.add(RunEvent(run_number=run.number, kind="status", body=body))
+
+
+def _set_status(session: Session, run: Run, status: str) -> None:
+    run.status = status
+    if not run.active:
+        run.finished_at = now()
+    announce_status(session, run)
+    index_state(session, run)
+
+
+def _is_repeat(session: Session, run: Run, event: Event, row: RunEvent) -> bool:
+    """After a death, the next writer says again what it cannot be sure was written."""
+    if isinstance(event, Stepped):
+        return event.index != run.steps
+    same = select(RunEvent.number).filter_by(
+        run_number=run.number, kind=row.kind, position=row.position
+    )
+    if not isinstance(event, Sliced):
+        same = same.filter_by(body=row.body)
+    return session.scalar(same.limit(1)) is not None
+
+
+def _summarise(session: Session, run: Run, event: Event) -> None:
+    match event:
+        case Started():
+            run.dofs, run.subdomains = event.dofs, event.subdomains
+            run.setup_seconds = event.setup_seconds
+            mark_running(session, run)
+        case Stepped():
+            run.steps, run.cycles = run.steps + 1, event.step.cycle
+        case Staffed() if any(process.state == "dead" for process in event.processes):
+            if not any(fault["mode"] == "kill" for fault in run.scenario["faults"]):
+                run.reusable_by = None
+        case Finished():
+            for name, value in event.summary:
+                setattr(run, name, value)
+            _set_status(session, run, event.summary.status)
+        case Failed():
+            end_run(session, run, "failed", event.reason)
