@@ -1,0 +1,1 @@
+"""The meshes of blocks: the cube, the spherical shell and users' files."""

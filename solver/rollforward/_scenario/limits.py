@@ -1,0 +1,23 @@
+"""How large scenarios, formulas, meshes and studies may be. All lie well above real use.
+
+The ranges of single keys, such as `ranks`, stand in the scenario model.
+"""
+
+SCENARIO_BYTES = 2 * 2**20
+SCENARIO_NESTING = 16
+SCENARIO_VALUES = 500_000
+"""Counted after YAML's aliases are expanded."""
+
+FORMULA_CHARACTERS = 4_000
+FORMULA_NESTING = 50
+FORMULA_OPERANDS = 100_000
+"""In all the expressions built from a problem's formulas, second derivatives included."""
+
+MESH_FILE_BYTES = 512 * 2**20
+BLOCKS = 20_000_000
+UNKNOWNS = 10**12
+
+STUDY_AXES = 16
+STUDY_RUNS = 10_000
+STUDY_VALUES = 5_000_000
+"""In the scenarios of all the runs together."""
