@@ -1,0 +1,154 @@
+"""Convergence: one run in full, or many overlaid."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from rollforward_ui._figures.curves import GLOBAL_PHASES, Against, Curve, History, Quantity
+from rollforward_ui._figures.figure import Figure, Spec, axis, log_axis, plain, typeset
+from rollforward_ui._palette import ACCENT, FAULT, INK, MUTED, PAPER, strategy_colour
+from rollforward_ui._runs import Run, strategy_name
+
+_MOST_NAMED_RUNS = 12
+_MOST_BANDS = 40
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "hexagon")
+_DASHES = ("solid", "dash", "longdashdot")
+_QUANTITIES = {"estimate": "estimate η", "error": "algebraic error", "residual": "residual"}
+_HOVER = "%{fullData.name}<br>%{y:.2e} at %{x:.4~g}<extra></extra>"
+
+
+def convergence(run: Run) -> Figure:
+    """One run with all that it recorded: faults, both sides of each recovery, error, residual."""
+    result, colour, history = run.result, strategy_colour(run.strategy), History(run.result)
+    criterion = result.scenario.recovery.criterion
+    faulty_name = "faulty side η_F" if criterion == "estimate" else "faulty side's residual"
+    curves = [
+        ("estimate η", history.whole("estimate"), _style(colour, "circle")),
+        (faulty_name, history.side("faulty", criterion), _style(colour, "circle", "dot", PAPER)),
+        ("threshold κσ", history.thresholds(), _style(INK, None, "dash")),
+        ("healthy side", history.side("healthy", "estimate"), _style(MUTED, "diamond", "dot")),
+        ("true error", history.bridged("error", GLOBAL_PHASES), _style(ACCENT, None)),
+        ("residual", history.whole("residual"), _style(MUTED, None)),
+        ("‖r‖ / λ_min", history.error_bound(result.eigenvalue_min), _style(ACCENT, None, "dot")),
+        ("‖r‖ / λ_max", history.error_bound(result.eigenvalue_max), _style(ACCENT, None, "dash")),
+    ]
+    data = [curve.trace(name=typeset(name), **style) for name, curve, style in curves if curve]
+    caption = "Values are divided by the first estimate, and residuals by the first residual."
+    if history.spans():
+        caption += (
+            " The band is the recovery. There η_F and κσ are also divided by √n, which puts them"
+            " on the scale of the global estimate."
+        )
+    layout = _layout([run], "time", "relative to cycle 0")
+    data += _fault_marks([history], "estimate")
+    return Figure("convergence", "Convergence", data, layout, caption)
+
+
+def comparison(
+    runs: Sequence[Run], quantity: Quantity = "estimate", against: Against = "time"
+) -> Figure:
+    """Runs overlaid, each in its strategy's colour."""
+    if against == "time" and len({run.time_unit for run in runs}) > 1:
+        against = "seconds"
+    if len(runs) > _MOST_NAMED_RUNS:
+        data = _by_strategy(runs, quantity, against)
+        caption = "One line a run, coloured by strategy; point at a line for its name."
+    else:
+        histories = [History(run.result, against) for run in runs]
+        data = _by_run(runs, quantity, against) + _fault_marks(histories, quantity)
+        caption = ""
+        if any(history.spans() for history in histories):
+            caption = "Shaded: the recovery, in which the dotted line follows the faulty side."
+    layout = _layout(runs, against, f"{_QUANTITIES[quantity]}, relative to cycle 0")
+    return Figure("comparison", "Convergence", data, layout, caption)
+
+
+def _by_run(runs: Sequence[Run], quantity: Quantity, against: Against) -> list[Spec]:
+    data = []
+    seen: Counter[str] = Counter()
+    for index, run in enumerate(runs):
+        history, colour = History(run.result, against), strategy_colour(run.strategy)
+        symbol = _SYMBOLS[index % len(_SYMBOLS)]
+        dash = _DASHES[seen[run.strategy] % len(_DASHES)]
+        seen[run.strategy] += 1
+        shared = {"name": plain(run.name), "legendgroup": str(index)}
+        # A run that has not begun still gets its place in the legend.
+        whole = history.whole(quantity) or Curve([None], [None])
+        data.append(whole.trace(**shared, **_style(colour, symbol, dash)))
+        if recovery := history.side("faulty", quantity, joined=True):
+            style = _style(colour, symbol, "dot", PAPER)
+            data.insert(0, recovery.trace(**shared, **style, showlegend=False))
+        data[-1]["legendrank"] = index + 1
+    return data
+
+
+def _by_strategy(runs: Sequence[Run], quantity: Quantity, against: Against) -> list[Spec]:
+    """One trace a strategy: a browser draws that many times faster than one a run."""
+    curves: dict[str, Curve] = defaultdict(Curve)
+    names: dict[str, list[str]] = defaultdict(list)
+    for run in runs:
+        curve = History(run.result, against).bridged(quantity, (*GLOBAL_PHASES, "faulty"))
+        curve.lift_pen()
+        curves[run.strategy].x += curve.x
+        curves[run.strategy].y += curve.y
+        names[run.strategy] += [plain(run.name)] * len(curve.x)
+    return [
+        curve.trace(
+            name=strategy_name(strategy),
+            mode="lines",
+            line={"color": strategy_colour(strategy), "width": 1.2},
+            opacity=0.75,
+            text=names[strategy],
+            hovertemplate=_HOVER.replace("fullData.name", "text"),
+        )
+        for strategy, curve in curves.items()
+    ]
+
+
+def _style(colour: str, symbol: str | None, dash: str = "solid", fill: str | None = None) -> Spec:
+    line = {"color": colour, "dash": dash, "width": 2 if symbol and dash != "dot" else 1.4}
+    if symbol is None:
+        return {"mode": "lines", "line": line, "hovertemplate": _HOVER}
+    outline = {"color": colour, "width": 1.2}
+    marker = {"symbol": symbol, "size": 5.5, "color": fill or colour, "line": outline}
+    return {"mode": "lines+markers", "line": line, "marker": marker, "hovertemplate": _HOVER}
+
+
+def _fault_marks(histories: Sequence[History], quantity: Quantity) -> list[Spec]:
+    marks = Curve()
+    for history in histories:
+        faults = history.faults(quantity)
+        marks.x += faults.x
+        marks.y += faults.y
+    marker = {"symbol": "x", "size": 11, "color": FAULT, "line": {"color": PAPER, "width": 1}}
+    trace = marks.trace(name="fault", mode="markers", marker=marker, hovertemplate=_HOVER)
+    return [trace] if marks else []
+
+
+def _layout(runs: Sequence[Run], against: Against, y_title: str) -> Spec:
+    if against == "cycle":
+        x_title = "global cycles"
+    elif against == "seconds" or any(run.time_unit == "s" for run in runs):
+        x_title = "wall time in seconds"
+    else:
+        x_title = "modelled time in cycles"
+    bands = [
+        {"type": "rect", "x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1}
+        | {"fillcolor": strategy_colour(run.strategy), "opacity": 0.09, "layer": "below"}
+        | {"line": {"width": 0}}
+        for run in (runs if len(runs) <= _MOST_NAMED_RUNS else ())
+        for _, start, end in History(run.result, against).spans()
+    ]
+    tolerances = {run.result.scenario.solver.tolerance for run in runs}
+    lines = [
+        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": tolerance, "y1": tolerance}
+        | {"line": {"color": MUTED, "width": 1, "dash": "dot"}, "layer": "below"}
+        | {"label": {"text": " tolerance", "textposition": "start", "font": {"color": MUTED}}}
+        for tolerance in sorted(tolerances)[:3]
+    ]
+    return {
+        "height": 440,
+        "showlegend": True,
+        "xaxis": axis(x_title, rangemode="nonnegative"),
+        "yaxis": log_axis(y_title),
+        "shapes": bands[:_MOST_BANDS] + lines,
+    }

@@ -1,0 +1,49 @@
+"""Pointwise fields on a plane."""
+
+import numpy as np
+
+from rollforward._run.events import Sliced, unpack
+from rollforward_ui._figures.figure import (
+    Figure,
+    axis,
+    colour_bar,
+    log_colours,
+    logarithm,
+    packed,
+    plain,
+)
+from rollforward_ui._text import number
+
+_DECADES = 5
+
+
+def field_slice(sliced: Sliced, field: str) -> Figure:
+    """The solution with its sign, or the magnitude of another field on a log scale."""
+    values = unpack(sliced.values[field]).reshape(len(sliced.vertical), len(sliced.horizontal))
+    if field == "solution":
+        values, shown = np.where(np.isfinite(values), values, np.nan), "%{z:.4g}"
+        colours = {"colorscale": "RdBu", "cmid": 0, "colorbar": colour_bar("u")}
+    else:
+        values, shown = logarithm(values), "log₁₀ = %{z:.2f}"
+        known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        low, high = max(known.min(), known.max() - _DECADES), known.max()
+        colours = log_colours(f"|{field}|", low, high)
+    across, up = (name for name in "xyz" if name != sliced.axis)
+    trace = {
+        "type": "heatmap",
+        "x": sliced.horizontal,
+        "y": sliced.vertical,
+        "z": packed(values),
+        "coloraxis": "coloraxis",
+        "hoverongaps": False,
+        "hovertemplate": f"{plain(field)}<br>{shown} at (%{{x:.3g}}, %{{y:.3g}})<extra></extra>",
+    }
+    layout = {
+        "height": 380,
+        "xaxis": axis(across, showgrid=False, constrain="domain"),
+        "yaxis": axis(up, showgrid=False, constrain="domain", scaleanchor="x"),
+        "coloraxis": colours,
+    }
+    title = f"{field.capitalize()} after cycle {sliced.cycle}"
+    caption = f"On the plane {sliced.axis} = {number(sliced.position)}."
+    return Figure(f"{field}-cycle-{sliced.cycle}", title, [trace], layout, caption)

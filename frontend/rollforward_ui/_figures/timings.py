@@ -1,0 +1,25 @@
+"""Where a run's time went."""
+
+from rollforward._run.results import Result
+from rollforward_ui._figures.figure import Figure, axis, plain
+from rollforward_ui._palette import ACCENT
+
+
+def timings(result: Result) -> Figure:
+    parts = sorted(result.timings.items(), key=lambda part: part[1])
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": [seconds for _, seconds in parts],
+        "y": [plain(name) for name, _ in parts],
+        "marker": {"color": ACCENT},
+        "hovertemplate": "%{y}: %{x:.3g} s<extra></extra>",
+    }
+    layout = {
+        "height": 90 + 22 * len(parts),
+        "bargap": 0.35,
+        "xaxis": axis("seconds"),
+        "yaxis": axis("", type="category", showgrid=False, dtick=1),
+    }
+    caption = "Wall time on the rank that reported."
+    return Figure("timings", "Time by part of the solve", [trace], layout, caption)

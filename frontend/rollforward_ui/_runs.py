@@ -1,0 +1,98 @@
+"""A run with all that its figures and tables need."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rollforward._arrays import Floats
+from rollforward._run.events import Event, Sliced, Started, Stepped, unpack
+from rollforward._run.results import Result, Summary
+from rollforward._scenario.study import delay
+
+STRATEGY_NAMES = {
+    "fault-free": "fault-free",
+    "none": "no recovery",
+    "grb": "GRB",
+    "lrb": "LRB",
+    "min": "minimum bound",
+    "mean": "local mean bound",
+    "own": "own bound",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    result: Result
+    label: str = ""
+    twin: Result | None = None
+    """The fault-free run that the delay refers to."""
+    values: Mapping[str, Any] = field(default_factory=dict)
+    """Where the run lies on its study's axes."""
+    nodes: Floats | None = None
+    """n_p of each subdomain."""
+    estimates: Mapping[int, Floats] = field(default_factory=dict)
+    """η_p by step. Figures ask only for the steps that they draw, so this may load lazily."""
+    slices: Sequence[Sliced] = ()
+    link: str | None = None
+
+    @classmethod
+    def from_events(
+        cls,
+        result: Result,
+        events: Iterable[Event],
+        label: str = "",
+        twin: Result | None = None,
+        values: Mapping[str, Any] | None = None,
+    ) -> "Run":
+        nodes, estimates, slices = None, {}, []
+        for event in events:
+            if isinstance(event, Started):
+                nodes = unpack(event.nodes)
+            elif isinstance(event, Stepped) and event.estimates is not None:
+                estimates[event.index] = unpack(event.estimates)
+            elif isinstance(event, Sliced):
+                slices.append(event)
+        return cls(result, label, twin, values or {}, nodes, estimates, slices)
+
+    @property
+    def strategy(self) -> str:
+        """The recovery strategy, or "fault-free" where there is nothing to recover from."""
+        faulty = self.result.scenario.has_faults or self.result.recoveries
+        return self.result.scenario.recovery.strategy if faulty else "fault-free"
+
+    @property
+    def name(self) -> str:
+        return self.label or self.result.scenario.name or strategy_name(self.strategy)
+
+    @property
+    def delay(self) -> float | None:
+        return delay(self.result, self.twin) if self.twin else None
+
+    @property
+    def whole_cycle_delay(self) -> float | None:
+        """The delay as the paper counts it: up to the end of the last cycle."""
+        if self.twin is None or self.delay is None:
+            return None
+        return self.result.history[-1].time - self.twin.history[-1].time
+
+    @property
+    def time_unit(self) -> str:
+        return "s" if self.result.scenario.clock == "wall" else "cycles"
+
+    @property
+    def first_estimate(self) -> float:
+        """What plots divide by."""
+        return (self.result.history[0].estimate if self.result.history else None) or 1.0
+
+
+def strategy_name(strategy: str) -> str:
+    return STRATEGY_NAMES.get(strategy, strategy)
+
+
+def is_unfinished(run: Summary) -> bool:
+    return run.status in ("queued", "running")
+
+
+def time_unit(runs: Iterable[Run]) -> str:
+    """The unit of these runs' times and delays."""
+    return " or ".join(sorted({run.time_unit for run in runs})) or "cycles"

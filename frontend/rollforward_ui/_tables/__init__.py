@@ -1,0 +1,16 @@
+"""Tables as pure functions of results, the same for pages, reports, CSV and LaTeX."""
+
+from rollforward_ui._tables.comparisons import delay_table, difference_table, sweep_table
+from rollforward_ui._tables.recoveries import history_table, recovery_table, recovery_timing_table
+from rollforward_ui._tables.table import Cell, Table
+
+__all__ = [
+    "Cell",
+    "Table",
+    "delay_table",
+    "difference_table",
+    "history_table",
+    "recovery_table",
+    "recovery_timing_table",
+    "sweep_table",
+]

@@ -1,0 +1,67 @@
+"""Tables about one run."""
+
+from rollforward._run.results import Result
+from rollforward_ui._tables.table import Cell, Table, Value
+from rollforward_ui._text import decimals, duration
+
+_ENDINGS = {
+    "bound": "η fell below κσ",
+    "count": "the fixed count",
+    "stall": "a stall at rounding level",
+    "forecast": "no more to gain",
+    "fault": "another fault",
+    "rollback": "rolling back",
+    "skipped": "–",
+}
+
+
+def _listed(numbers: list[int]) -> Cell:
+    more = f" and {len(numbers) - 4:,} more" if len(numbers) > 4 else ""
+    return Cell(" ".join(map(str, numbers)), ", ".join(map(str, numbers[:4])) + more or "–")
+
+
+def recovery_table(result: Result) -> Table:
+    rows: list[list[Cell | Value]] = [
+        [
+            each.after_cycle,
+            _listed(each.subdomains),
+            each.mode,
+            each.sigma,
+            each.sigma_lrb,
+            each.sigma_grb,
+            each.faulty_cycles,
+            each.healthy_cycles,
+            Cell(span := max(each.end - each.start, 0.0), decimals(span)),
+            Cell(each.ended_by, _ENDINGS.get(each.ended_by)),
+        ]
+        for each in result.recoveries
+    ]
+    unit = "s" if result.scenario.clock == "wall" else "cycles"
+    columns = ["after cycle", "lost subdomains", "mode", "σ", "σ_LRB", "σ_GRB", "n_F", "n_I"]
+    columns += [f"length in {unit}", "ended by"]
+    return Table("recoveries", "Faults and recoveries", columns, rows)
+
+
+def recovery_timing_table(result: Result) -> Table:
+    """What a fault really cost. It has no rows if nothing was timed."""
+    rows: list[list[Cell | Value]] = []
+    for each in result.recoveries:
+        times = [each.detect_seconds, each.repair_seconds, each.rebuild_seconds]
+        times.append(each.recover_seconds)
+        if any(time is not None for time in times):
+            ranks = [_listed(each.dead_ranks), _listed(each.faulty_ranks)]
+            cells = [Cell(time, duration(time)) for time in times]
+            rows.append([each.after_cycle, *ranks, *cells, each.superman_reached])
+    columns = ["after cycle", "dead ranks", "recovering ranks", "detect", "repair", "rebuild"]
+    columns += ["recover", "superman reached"]
+    caption = (
+        "Wall time to notice the death, to agree on the survivors, to rebuild, and to recover."
+    )
+    return Table("recovery-timings", "Recovery timings", columns, rows, caption)
+
+
+def history_table(result: Result) -> Table:
+    columns = ["phase", "cycle", "time", "estimate", "residual", "error", "seconds"]
+    rows = [[index, *(step[name] for name in columns)] for index, step in enumerate(result.history)]
+    caption = "Root mean squares; a faulty step gives plain norms, on the scale of σ."
+    return Table("history", "History", ["step", *columns], rows, caption)

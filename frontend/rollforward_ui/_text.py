@@ -1,0 +1,58 @@
+"""Numbers and scenario values as people read them."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+SYMBOL = re.compile(r"(?<!\w)(κσ|[ησλns])_(F|I|p|LRB|GRB|min|max)(?!\w)")
+"""The method's subscripted symbols, such as η_F, which each output format typesets."""
+
+MISSING = "–"
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None:
+        return MISSING
+    if isinstance(value, int) or 10**digits <= abs(value) < 1e6:
+        return f"{value:,.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
+
+
+def decimals(value: float | None, places: int = 2) -> str:
+    return MISSING if value is None else f"{value:z.{places}f}"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return MISSING
+    for size, unit, from_on in ((3600, "h", 7200), (60, "min", 120), (1, "s", 1)):
+        if seconds >= from_on:
+            return f"{number(float(seconds) / size)} {unit}"
+    return f"{number(seconds * 1000.0)} ms"
+
+
+def memory(size: float) -> str:
+    return f"{number(size / 1e9)} GB" if size >= 1e9 else f"{number(size / 1e6)} MB"
+
+
+def setting(value: Any) -> str:
+    """A scenario's value, much as its file would spell it."""
+    if value is None:
+        return MISSING
+    if isinstance(value, float):
+        return number(value, 12)
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A nested table by keys such as `faults.0.mode`."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+            value = dict(enumerate(value))
+        if isinstance(value, Mapping):
+            flat |= dotted(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
