@@ -1,0 +1,112 @@
+"""From a user's table to a Scenario, or to messages that name each key and what it allows."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from rollforward._scenario.consistency import inconsistencies
+from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward._scenario.keys import (
+    Schema,
+    allowed,
+    did_you_mean,
+    scenario_schema,
+    schema_at,
+    unknown_key,
+)
+from rollforward._scenario.model import Scenario
+from rollforward._scenario.tables import dotted, plain_table
+
+_MOST_MISTAKES = 20
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_SPELLINGS = {"colored": "coloured", "modeled": "modelled"}
+
+
+def to_scenario(table: Mapping[str, Any]) -> Scenario:
+    """Check everything that can be checked without opening a mesh file."""
+    mistakes: list[Mistake] = []
+    tidied = tidy(plain_table(table), scenario_schema(), (), mistakes)
+    refuse(mistakes[_MOST_MISTAKES:] and mistakes)
+    try:
+        scenario = Scenario.model_validate(tidied)
+    except ValidationError as error:
+        mistakes += map(_explain, error.errors(include_url=False)[:_MOST_MISTAKES])
+    refuse(mistakes)
+    refuse(list(inconsistencies(scenario)))
+    return scenario
+
+
+def refuse(mistakes: list[Mistake]) -> None:
+    if mistakes:
+        raise ScenarioError(*mistakes[0], *mistakes[1:_MOST_MISTAKES])
+
+
+def tidy(value: Any, schema: Schema, path: tuple[object, ...], mistakes: list[Mistake]) -> Any:
+    """Undo harmless variety, such as "LRB", and refuse what pydantic would let through."""
+    kind = schema["type"]
+    if isinstance(value, str) and _UNPRINTABLE.search(value):
+        mistakes.append(Mistake(dotted(*path), "must hold no control character"))
+        return _UNPRINTABLE.sub("", value)
+    if schema.get("optional") and (value is None or (isinstance(value, str) and not value.strip())):
+        return None
+    match value:
+        case dict() if kind == "object":
+            known = schema["properties"]
+            for key in [key for key in value if key not in known][: _MOST_MISTAKES - len(mistakes)]:
+                if len(mistakes) <= _MOST_MISTAKES:
+                    mistakes.append(Mistake(dotted(*path, key), unknown_key((*path, key))))
+            return {
+                key: tidy(item, known[key], (*path, key), mistakes)
+                for key, item in value.items()
+                if key in known
+            }
+        case None if kind in ("object", "array"):
+            return {} if kind == "object" else []
+        case list() if kind == "array" and len(value) <= schema["maxItems"]:
+            items = enumerate(value)
+            return [tidy(item, schema["items"], (*path, index), mistakes) for index, item in items]
+        case dict() | str() | int() if kind == "array" and schema.get("minItems", 0) <= 1:
+            return tidy([value], schema, path, mistakes)
+        case bool() if kind in ("integer", "number"):
+            return json.dumps(value)  # As text it is refused, where True would count as 1.
+        case str() if "enum" in schema:
+            word = value.strip().lower()
+            return _SPELLINGS.get(word, word)
+        case str() if kind in ("integer", "number"):
+            return _as_number(value)
+        case str() if kind == "boolean":
+            return value.strip()
+        case int() | float() if kind == "string" and not isinstance(value, bool):
+            return str(value)
+    return value
+
+
+def _as_number(text: str) -> object:
+    for kind in (int, float):
+        try:
+            return kind(text.replace("−", "-")) if len(text) <= 100 else text
+        except ValueError:
+            continue
+    return text
+
+
+def shown(value: object) -> str:
+    """A value as its user would write it, cut short."""
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return dotted(text if len(text) <= 60 else text[:59] + "…")
+
+
+def _explain(error: ErrorDetails) -> Mistake:
+    key, given, schema = dotted(*error["loc"]), error["input"], schema_at(error["loc"])
+    if schema is None or error["type"] == "value_error":
+        return Mistake(key, error["msg"].removeprefix("Value error, "))
+    hint = ""
+    if isinstance(given, str) and "enum" in schema:
+        hint = did_you_mean(given, schema["enum"])
+    elif isinstance(given, str) and re.fullmatch(r"[ +-]*[0-9]+,[0-9][0-9eE+,. -]*", given):
+        hint = "; write a decimal point, not a comma, and lists in [brackets]"
+    return Mistake(key, f"must be {allowed(schema)}, not {shown(given)}{hint}")

@@ -1,0 +1,74 @@
+"""The rules that tie a scenario's keys to each other."""
+
+from collections.abc import Iterator
+
+from rollforward._formula.problem import problem_data
+from rollforward._scenario import limits
+from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward._scenario.model import Scenario
+from rollforward._scenario.size import Size, estimate_size
+
+
+def inconsistencies(scenario: Scenario) -> Iterator[Mistake]:
+    yield from _in_mesh(scenario)
+    yield from _in_faults(scenario)
+    if scenario.solver.pre_smoothing + scenario.solver.post_smoothing == 0:
+        yield Mistake("solver.post_smoothing", "must be at least 1 when pre_smoothing is 0")
+    try:
+        problem_data(scenario)
+    except ScenarioError as error:
+        yield from error.mistakes
+    if scenario.mesh.kind != "file":
+        yield from misfits(scenario, estimate_size(scenario))
+
+
+def _in_mesh(scenario: Scenario) -> Iterator[Mistake]:
+    mesh = scenario.mesh
+    if mesh.kind == "file":
+        if mesh.path is None:
+            yield Mistake("mesh.path", 'must name the mesh file when kind is "file"')
+        return
+    only_files = f'applies only when mesh.kind is "file", not "{mesh.kind}"'
+    if mesh.path is not None:
+        yield Mistake("mesh.path", only_files)
+    if mesh.subdomains is not None:
+        yield Mistake("mesh.subdomains", f"{only_files}; set mesh.divisions")
+    if scenario.problem.neumann:
+        yield Mistake("problem.neumann", f"{only_files}; select faces with problem.neumann_where")
+
+
+def _in_faults(scenario: Scenario) -> Iterator[Mistake]:
+    for index, fault in enumerate(scenario.faults):
+        key = f"faults.{index}"
+        places = [name for name in ("at", "subdomains", "rank") if getattr(fault, name) is not None]
+        if len(places) > 1:
+            message = f"give only one of at, subdomains and rank, not {' and '.join(places)}"
+            yield Mistake(f"{key}.{places[1]}", message)
+        if fault.rank is not None and fault.rank >= scenario.processes:
+            message = f"must be a rank from 0 to {scenario.processes - 1}, not {fault.rank}"
+            yield Mistake(f"{key}.rank", message)
+        if fault.mode == "kill" and scenario.processes < 2:
+            message = '"kill" needs a process that survives; set ranks to 2 or more, or add spares'
+            yield Mistake(f"{key}.mode", message)
+        if fault.into_cycle and fault.after_faulty_cycle is not None:
+            message = "a fault strikes inside a cycle or during a recovery; unset into_cycle"
+            yield Mistake(f"{key}.after_faulty_cycle", message)
+
+
+def misfits(scenario: Scenario, size: Size) -> Iterator[Mistake]:
+    """What does not suit the mesh's size, which for a file is known only once it is read."""
+    if size.blocks > limits.BLOCKS:
+        message = f"the mesh has {size.blocks:,} blocks, above the limit of {limits.BLOCKS:,}"
+        yield Mistake("mesh.divisions", f"{message}; lower it, layers or coarse_refinements")
+    elif size.dofs > limits.UNKNOWNS:
+        message = f"gives {size.dofs:,} unknowns, above the limit of {limits.UNKNOWNS:,}"
+        yield Mistake("mesh.levels", message)
+    elif size.dofs == 0:
+        yield Mistake("mesh.levels", "leaves no unknown, as all nodes are Dirichlet; raise it")
+    if scenario.ranks > size.subdomains:
+        message = f"must be at most the {size.subdomains:,} subdomains, not {scenario.ranks:,}"
+        yield Mistake("ranks", f"{message}; further processes can be spares")
+    for index, fault in enumerate(scenario.faults):
+        if (highest := max(fault.subdomains or [0])) >= size.subdomains:
+            message = f"must be subdomains from 0 to {size.subdomains - 1}, not {highest}"
+            yield Mistake(f"faults.{index}.subdomains", message)

@@ -1,0 +1,32 @@
+"""JSON, with true, false and null in any case."""
+
+import json
+import re
+
+from rollforward._scenario.formats.lines import put, syntax_error
+from rollforward._scenario.tables import Table
+
+_STRING = r'"(?:[^"\\\n]|\\.)*"?'
+_WORD = re.compile(rf"{_STRING}|(?P<bare>(?i:true|false|null))")
+_STRUCTURE = re.compile(rf"(?P<string>{_STRING})(?P<colon>\s*:)?|[{{}}]")
+
+
+def read_json(text: str) -> object:
+    try:
+        value = json.loads(_WORD.sub(lambda w: w[0].lower() if w["bare"] else w[0], text))
+    except json.JSONDecodeError as error:
+        raise syntax_error(text, error.lineno, "JSON", error.msg.lower()) from None
+    _refuse_repeated_keys(text)
+    return value
+
+
+def _refuse_repeated_keys(text: str) -> None:
+    """A second pass over valid JSON, because the parser's hooks are not told the line."""
+    open_tables: list[Table] = []
+    for token in _STRUCTURE.finditer(text):
+        if token["colon"]:
+            put(open_tables[-1], json.loads(token["string"]), None, text, token.start())
+        elif token[0] == "{":
+            open_tables.append({})
+        elif token[0] == "}":
+            open_tables.pop()

@@ -1,0 +1,36 @@
+"""TOML, with keys, true and false in any case."""
+
+import re
+import tomllib
+
+from rollforward._scenario.formats.lines import line_error, syntax_error
+from rollforward._scenario.tables import Table
+
+_STRING_OR_COMMENT = r'''"""(?:[^\\]|\\.)*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*"?|\#[^\n]*'''
+_LITERAL_STRING = r"'''.*?(?:'''|\Z)|'[^'\n]*'?"
+_WORD = re.compile(rf"{_STRING_OR_COMMENT}|{_LITERAL_STRING}|(?P<bare>[\w.-]+)", re.DOTALL)
+_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+_LONGEST_KEY = 500
+
+
+def read_toml(text: str) -> Table:
+    def lower(word: re.Match[str]) -> str:
+        if len(word["bare"] or "") > _LONGEST_KEY:  # tomllib is quadratic in a key's dots.
+            raise syntax_error(
+                text, text.count("\n", 0, word.start()) + 1, "TOML", "a key or number is too long"
+            )
+        return word[0].lower() if word["bare"] else word[0]
+
+    try:
+        return tomllib.loads(_WORD.sub(lower, text))
+    except tomllib.TOMLDecodeError as error:
+        place = _PLACE.fullmatch(str(error))
+        cause = place[1] if place else str(error)
+        line = int(place[2]) if place and place[2] else text.rstrip().count("\n") + 1
+        if re.match("Cannot (overwrite|declare|redefine|mutate)|Duplicate", cause):
+            raise line_error(text, line, "the key is repeated") from None
+        if cause == "Invalid value":
+            cause = "a value is missing or malformed; text needs straight quotes around it"
+        if cause.startswith("Unescaped '\\'"):
+            cause = "a backslash starts an escape; write paths with / or in 'single quotes'"
+        raise syntax_error(text, line, "TOML", cause[:1].lower() + cause[1:]) from None

@@ -1,0 +1,108 @@
+"""What the scenario model allows under each key, read from its JSON schema and put into words."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+from rollforward._scenario.model import Scenario
+
+Schema = dict[str, Any]
+
+
+@cache
+def scenario_schema() -> Schema:
+    """With references and `| None` resolved, so that each key has one `type`."""
+    root = Scenario.model_json_schema()
+
+    def resolve(schema: Schema) -> Schema:
+        if "anyOf" in schema:
+            return resolve(schema["anyOf"][0]) | {"optional": True}
+        if "$ref" in schema:
+            return resolve(root["$defs"][schema["$ref"].rpartition("/")[2]])
+        if "items" in schema:
+            return schema | {"items": resolve(schema["items"])}
+        if "properties" in schema:
+            return schema | {"properties": {k: resolve(v) for k, v in schema["properties"].items()}}
+        return schema
+
+    return resolve(root)
+
+
+def schema_at(path: Sequence[object]) -> Schema | None:
+    schema = scenario_schema()
+    for part in map(str, path):
+        found = schema.get("items") if part.isdecimal() else schema.get("properties", {}).get(part)
+        if found is None:
+            return None
+        schema = found
+    return schema
+
+
+def all_keys(schema: Schema | None = None, prefix: str = "") -> Iterator[str]:
+    """Every dotted key, with 0 for a list's index."""
+    for name, inner in (schema or scenario_schema()).get("properties", {}).items():
+        yield prefix + name
+        index = ".0." if "items" in inner else "."
+        yield from all_keys(inner.get("items", inner), prefix + name + index)
+
+
+def _number(value: float) -> str:
+    return f"{int(value):,}" if value == int(value) else f"{value:g}"
+
+
+def allowed(schema: Schema) -> str:
+    """As in "a whole number from 1 to 9"."""
+    if "enum" in schema:
+        return "one of " + ", ".join(f'"{choice}"' for choice in schema["enum"])
+    match schema["type"]:
+        case "integer" | "number" as kind:
+            return f"a {'whole ' * (kind == 'integer')}number {_range(schema)}".rstrip()
+        case "boolean":
+            return "true or false"
+        case "string" if "maxLength" in schema:
+            return f"text of at most {schema['maxLength']:,} characters"
+        case "string":
+            return "text"
+        case "array":
+            least, most = schema.get("minItems", 0), schema["maxItems"]
+            count = f"{least} to {most:,}" if least else f"at most {most:,}"
+            return f"a list of {most if least == most else count} values, each " + allowed(
+                schema["items"]
+            )
+    return "a table with the keys " + ", ".join(schema["properties"])
+
+
+def _range(schema: Schema) -> str:
+    if "minimum" in schema and "maximum" in schema:
+        return f"from {_number(schema['minimum'])} to {_number(schema['maximum'])}"
+    words = {
+        "minimum": "at least",
+        "exclusiveMinimum": "above",
+        "maximum": "at most",
+        "exclusiveMaximum": "below",
+    }
+    return " and ".join(f"{words[end]} {_number(schema[end])}" for end in words if end in schema)
+
+
+def did_you_mean(word: str, choices: Sequence[str]) -> str:
+    near = difflib.get_close_matches(word[:100], choices, 1)
+    return f'; did you mean "{near[0]}"?' if near else ""
+
+
+def unknown_key(path: Sequence[object]) -> str:
+    """The message for a key that its table lacks: the nearest key, there or in another table."""
+    name = str(path[-1])[:100]
+    siblings = list((schema_at(path[:-1]) or {}).get("properties", {}))
+    if list(path) == ["vary"]:
+        return "this makes it a study; run it with `rollforward study`, or submit it as a study"
+    if "." in name and schema_at([*path[:-1], *name.split(".")]):
+        return "unknown key; only [vary] and --set take quoted dotted keys, so nest this one"
+
+    def likeness(key: str) -> float:
+        ratio = difflib.SequenceMatcher(None, name, key.rpartition(".")[2]).ratio()
+        return ratio + 0.15 * (key in siblings)
+
+    nearest = max([*siblings, *all_keys()], key=likeness)
+    hint = f'; did you mean "{nearest}"?' if likeness(nearest) >= 0.7 else "."
+    return f"unknown key{hint}" + (f" Allowed here: {', '.join(siblings)}" if siblings else "")
