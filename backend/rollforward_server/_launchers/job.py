@@ -1,0 +1,88 @@
+"""What the worker needs of a launcher, and what all launchers share."""
+
+import os
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Protocol
+
+from rollforward._run.launch import job_environment
+
+from rollforward._run.folder import RunFolder
+from rollforward._scenario.model import Scenario
+
+EXIT_FILE = "exit_status"
+"""In the run's folder. The job writes it, since its launcher may be gone when it ends."""
+
+_SECRETS = ("ROLLFORWARD_DATABASE_URL", "ROLLFORWARD_BROKER_URL", "ROLLFORWARD_TOKEN")
+
+
+class LaunchError(Exception):
+    """The job cannot start. The message becomes the run's reason."""
+
+
+class LauncherUnreachable(Exception):
+    """The batch system does not answer for now; try again later."""
+
+
+@dataclass(frozen=True)
+class JobState:
+    phase: Literal["waiting", "running", "ended"]
+    label: str
+    """Shown on the run, such as PENDING or exit status 1."""
+    reason: str | None = None
+    """Set when something other than the solver ended the job."""
+    cancelled: bool = False
+    lost: bool = False
+    """The job went down together with its worker, so the run is not to blame."""
+
+
+class Job(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    def state(self) -> JobState: ...
+
+    def stop(self) -> None:
+        """End whatever is left of the job. It may be called again until the job has ended."""
+
+
+class Launcher(Protocol):
+    def ready(self) -> bool:
+        """Whether a job could start now. Called on every round, so it also does the upkeep."""
+
+    def start(self, folder: RunFolder, scenario: Scenario) -> Job: ...
+
+    def attach(self, folder: RunFolder) -> Job | None:
+        """The job that any worker started for this folder; None if there never was one."""
+
+
+def solver_environment() -> dict[str, str]:
+    """A solver needs no database, so it gets no password."""
+    inherited = {name: value for name, value in os.environ.items() if name not in _SECRETS}
+    return inherited | job_environment()
+
+
+def exit_status(folder: RunFolder) -> int | None:
+    try:
+        return int((folder.path / EXIT_FILE).read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def describe_exit(status: int) -> str:
+    """Python gives a signal as its negative, and a shell adds 128 to it."""
+    number = -status if status < 0 else status - 128
+    if number in set(signal.Signals):
+        return f"killed by {signal.Signals(number).name}"
+    return f"exit status {status}"
+
+
+def last_lines(log: Path, count: int = 8) -> str:
+    try:
+        with log.open("rb") as file:
+            file.seek(max(0, log.stat().st_size - 1500))
+            text = file.read().decode(errors="replace")
+    except OSError:
+        return ""
+    return "\n".join(text.replace("\0", "").strip().splitlines()[-count:])

@@ -1,0 +1,113 @@
+"""A job on this machine. Its folder says which process it is, so any worker can take it over."""
+
+import json
+import socket
+import subprocess
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+
+import psutil
+from rollforward._run.launch import stop_job
+
+from rollforward._run.folder import RunFolder
+from rollforward_server._launchers.job import JobState, describe_exit, exit_status
+
+_MARK_FILE = "process.json"
+_CLOCK_DRIFT_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class ProcessMark:
+    host: str
+    pid: int
+    created: float
+    """Tells the process from a later one with the same id."""
+    warm: bool
+    """A warm process outlives the job, and may be busy with another."""
+
+    @classmethod
+    def of(cls, pid: int, *, warm: bool) -> "ProcessMark":
+        return cls(socket.gethostname(), pid, psutil.Process(pid).create_time(), warm)
+
+    @classmethod
+    def read(cls, folder: RunFolder) -> "ProcessMark | None":
+        try:
+            return cls(**json.loads((folder.path / _MARK_FILE).read_bytes()))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def write(self, folder: RunFolder) -> None:
+        """Do this before the process is told to begin, and no job is ever without a mark."""
+        with (folder.path / _MARK_FILE).open("x") as file:
+            json.dump(asdict(self), file)
+
+    def is_alive(self) -> bool:
+        with suppress(psutil.Error):
+            process = psutil.Process(self.pid)
+            return self._is(process) and process.status() != psutil.STATUS_ZOMBIE
+        return False
+
+    def id_was_reused(self) -> bool:
+        with suppress(psutil.Error):
+            return not self._is(psutil.Process(self.pid))
+        return self.created < psutil.boot_time()
+
+    def _is(self, process: psutil.Process) -> bool:
+        return abs(process.create_time() - self.created) < _CLOCK_DRIFT_SECONDS
+
+
+class LocalJob:
+    def __init__(
+        self, folder: RunFolder, mark: ProcessMark, child: subprocess.Popen[bytes] | None = None
+    ) -> None:
+        self.id = str(mark.pid)
+        self._folder, self._mark, self._child = folder, mark, child
+        self._stopped = False
+
+    def state(self) -> JobState:
+        alive = self._child.poll() is None if self._child else self._mark.is_alive()
+        status = exit_status(self._folder)
+        if status is None and alive:
+            return JobState("running", "running")
+        if self._stopped and status != 0:
+            return JobState("ended", "stopped")
+        if status is not None:
+            return JobState("ended", describe_exit(status))
+        if self._child:
+            return JobState("ended", describe_exit(self._child.returncode))
+        return JobState("ended", "lost", lost=True)
+
+    def stop(self) -> None:
+        has_moved_on = self._mark.warm and exit_status(self._folder) is not None
+        if self._stopped or has_moved_on or self._mark.id_was_reused():
+            return
+        self._stopped = True
+        stop_job(self._mark.pid)
+        if self._child:
+            self._child.kill()
+            self._child.wait()
+
+
+class DistantJob:
+    """The job of a dead worker on another machine. Its events are all that can be seen of it."""
+
+    def __init__(self, folder: RunFolder, mark: ProcessMark, patience: float) -> None:
+        self.id = str(mark.pid)
+        self._folder, self._host, self._patience = folder, mark.host, patience
+        self._size, self._grew_at = 0, time.monotonic()
+        self._given_up = False
+
+    def state(self) -> JobState:
+        if (status := exit_status(self._folder)) is not None:
+            return JobState("ended", describe_exit(status))
+        size = self._folder.events.stat().st_size if self._folder.events.exists() else 0
+        if size > self._size:
+            self._size, self._grew_at = size, time.monotonic()
+        if self._given_up or time.monotonic() - self._grew_at > self._patience:
+            reason = f"The worker on {self._host} died, and the solver there fell silent."
+            return JobState("ended", "lost", reason)
+        return JobState("running", "running")
+
+    def stop(self) -> None:
+        self._given_up = True

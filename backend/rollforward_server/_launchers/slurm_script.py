@@ -1,0 +1,62 @@
+"""The batch script and the sbatch command of a run.
+
+Only the administrator's text, the folder's path and a count of processes go in. What the user
+wrote stays in the folder's `run.json`, which no shell reads.
+"""
+
+import shlex
+
+from rollforward._run.launch import job_command, prepare_command
+
+from rollforward._run.folder import RunFolder
+from rollforward._scenario.model import Scenario
+from rollforward_server._launchers.job import EXIT_FILE
+from rollforward_server._launchers.targets import Target
+
+SCRIPT_FILE = "job.sh"
+STARTED_MARK = "started"
+
+
+def job_name(folder: RunFolder) -> str:
+    return f"rollforward-{folder.path.name}"
+
+
+def batch_script(target: Target, folder: RunFolder, scenario: Scenario) -> str:
+    launch = shlex.split(target.launch) if target.launch else None
+    lines = [
+        "#!/bin/bash",
+        "# Only one job may write to this folder.",
+        f"mkdir {STARTED_MARK} || exit",
+        "(",
+        "set -e",
+        *target.setup,
+        shlex.join(prepare_command(target.python)),
+        shlex.join(job_command(folder, scenario, python=target.python, mpiexec=launch)),
+        ")",
+        "status=$?",
+        f"echo $status > {EXIT_FILE}",
+        "exit $status",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def sbatch_command(target: Target, folder: RunFolder, scenario: Scenario) -> list[str]:
+    chosen = {
+        "partition": target.partition,
+        "account": target.account,
+        "time": target.time_limit,
+        "nodes": target.nodes and min(target.nodes, scenario.processes),
+    }
+    return [
+        "sbatch",
+        *target.options,
+        *(f"--{flag}={value}" for flag, value in chosen.items() if value),
+        "--parsable",
+        "--no-requeue",
+        "--open-mode=append",
+        f"--ntasks={scenario.processes}",
+        f"--job-name={job_name(folder)}",
+        f"--chdir={folder.path}",
+        f"--output={folder.log.name}",
+        str(folder.path / SCRIPT_FILE),
+    ]

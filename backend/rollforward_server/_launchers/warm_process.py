@@ -1,0 +1,63 @@
+"""A solver process that stays for the next run, so that only the first pays for the imports.
+
+It reads one folder a line from standard input, and writes an empty line whenever it is free.
+When its worker dies, it finishes the run in hand and then finds its input closed.
+"""
+
+import gc
+import json
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rollforward._run.job import run_here
+from rollforward._run.prepare import load_kernels
+
+from rollforward._run.folder import RunFolder
+from rollforward_server._launchers.job import EXIT_FILE
+
+
+@contextmanager
+def _output_to(log: Path) -> Iterator[None]:
+    own = os.dup(2)
+    with log.open("ab") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(own, 1)
+        os.dup2(own, 2)
+        os.close(own)
+
+
+def _run(folder: RunFolder) -> None:
+    status = 0
+    with _output_to(folder.log):
+        try:
+            run_here(folder)
+        except Exception:
+            traceback.print_exc()
+            status = 1
+    gc.collect()
+    (folder.path / EXIT_FILE).write_text(f"{status}\n")
+
+
+def main() -> None:
+    answers = os.dup(1)
+    os.dup2(2, 1)
+    load_kernels()
+    gc.freeze()  # The collection after each run then skips all that the imports made.
+    with suppress(BrokenPipeError):
+        os.write(answers, b"\n")
+        for line in sys.stdin:
+            _run(RunFolder(Path(json.loads(line))))
+            os.write(answers, b"\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""Which queued run goes next, and the claim that makes it one worker's."""
+
+import itertools
+from dataclasses import dataclass
+
+from sqlalchemy import func, select, update
+from sqlalchemy.orm import Session
+
+from rollforward_server._queue.heartbeat import Identity
+from rollforward_server._storage.columns import now
+from rollforward_server._storage.tables import ACTIVE, Run
+
+
+@dataclass(frozen=True)
+class CoreLimit:
+    """Shared by all workers of one machine. A run that asks for more has the machine alone."""
+
+    cores: int
+
+    def admits(self, session: Session, target: str, host: str, processes: int) -> bool:
+        used = session.scalar(
+            select(func.sum(Run.processes))
+            .where(Run.status.in_(ACTIVE), Run.worker_id.is_not(None), Run.target == target)
+            .where(Run.host == host)
+        )
+        return not used or used + processes <= self.cores
+
+
+@dataclass(frozen=True)
+class JobLimit:
+    """Shared by all workers. The rest wait in SQL, where a later single run can pass them."""
+
+    jobs: int
+
+    def admits(self, session: Session, target: str, host: str, processes: int) -> bool:
+        used = session.scalar(
+            select(func.count()).where(
+                Run.status.in_(ACTIVE), Run.worker_id.is_not(None), Run.target == target
+            )
+        )
+        return (used or 0) < self.jobs
+
+
+class Claims:
+    """Owners take turns, and so do each owner's studies, with the single runs as one more.
+
+    Nothing passes a run whose turn it is, or runs of one rank would starve a run of many.
+    """
+
+    def __init__(self, me: Identity, target: str, limit: CoreLimit | JobLimit) -> None:
+        self.me, self.target, self._limit = me, target, limit
+        self._turns = itertools.count(1)
+        self._owner_turn: dict[str | None, int] = {}
+        self._lane_turn: dict[tuple[str | None, str | None], int] = {}
+
+    def next_in_turn(self, session: Session) -> int | None:
+        """The number of the run to start, if there is one and it fits."""
+        lanes = session.execute(
+            select(Run.owner, Run.study_id, func.min(Run.number))
+            .where(Run.status == "queued", Run.worker_id.is_(None), Run.target == self.target)
+            .group_by(Run.owner, Run.study_id)
+        ).all()
+        if not lanes:
+            self._owner_turn.clear()
+            self._lane_turn.clear()
+            return None
+        number: int = min(
+            (self._owner_turn.get(owner, 0), self._lane_turn.get((owner, study), 0), first)
+            for owner, study, first in lanes
+        )[-1]
+        processes = session.scalars(select(Run.processes).where(Run.number == number)).one()
+        fits = self._limit.admits(session, self.target, self.me.host, processes)
+        return number if fits else None
+
+    def claim(self, session: Session) -> Run | None:
+        number = self.next_in_turn(session)
+        if number is None:
+            return None
+        run = session.scalar(
+            update(Run)
+            .where(Run.number == number, Run.status == "queued", Run.worker_id.is_(None))
+            .values(worker_id=self.me.id, host=self.me.host, claimed_at=now())
+            .returning(Run)
+        )
+        if run:
+            turn = next(self._turns)
+            self._owner_turn[run.owner] = self._lane_turn[run.owner, run.study_id] = turn
+        return run

@@ -1,0 +1,60 @@
+"""A worker's sign of life, and the takeover of runs whose worker has none."""
+
+import logging
+import os
+import socket
+import uuid
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import timedelta
+
+import psutil
+from sqlalchemy import delete, select, update
+from sqlalchemy.orm import Session
+
+from rollforward_server._settings import Settings
+from rollforward_server._storage.columns import now
+from rollforward_server._storage.tables import ACTIVE, Run, Worker
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Identity:
+    id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    host: str = field(default_factory=socket.gethostname)
+    pid: int = field(default_factory=os.getpid)
+
+
+def beat(session: Session, me: Identity) -> None:
+    session.merge(Worker(id=me.id, host=me.host, pid=me.pid, heartbeat_at=now()))
+
+
+def sign_off(session: Session, me: Identity) -> None:
+    """Others may take this worker's runs at once."""
+    session.execute(delete(Worker).where(Worker.id == me.id))
+
+
+def live_workers(session: Session, settings: Settings) -> list[Worker]:
+    """On this machine there is no need to wait for the timeout: the process is there or not."""
+    since = now() - timedelta(seconds=settings.worker_timeout)
+    recent = session.scalars(select(Worker).where(Worker.heartbeat_at > since))
+    here = socket.gethostname()
+    return [worker for worker in recent if worker.host != here or psutil.pid_exists(worker.pid)]
+
+
+def adopt_orphans(
+    session: Session, settings: Settings, me: Identity, targets: Collection[str]
+) -> None:
+    """Take over the runs of dead workers. The foremen then attach to their jobs."""
+    alive = [worker.id for worker in live_workers(session, settings)]
+    session.execute(delete(Worker).where(Worker.id.not_in(alive)))
+    adopted = session.scalars(
+        update(Run)
+        .where(Run.status.in_(ACTIVE), Run.target.in_(targets))
+        .where(Run.worker_id.is_not(None), Run.worker_id.not_in(alive))
+        .values(worker_id=me.id)
+        .returning(Run.id)
+    )
+    for run_id in adopted:
+        _log.info("Took over a run whose worker is gone", extra={"run": run_id})

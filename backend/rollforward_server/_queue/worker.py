@@ -1,0 +1,98 @@
+"""The worker process: a heartbeat, the doorbell, and one foreman's thread for each target."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from rollforward_server._launchers.local import LocalLauncher, local_cores
+from rollforward_server._launchers.slurm import SlurmLauncher
+from rollforward_server._launchers.targets import LOCAL, Target, load_targets
+from rollforward_server._queue.claims import Claims, CoreLimit, JobLimit
+from rollforward_server._queue.doorbell import listen
+from rollforward_server._queue.foreman import DATABASE_TROUBLE, Foreman
+from rollforward_server._queue.heartbeat import Identity, adopt_orphans, beat, sign_off
+from rollforward_server._services.archive import Archive
+from rollforward_server._settings import Settings
+
+_BUSY_ROUND_SECONDS = 0.2
+_BEATS_IN_A_TIMEOUT = 5
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _outlasting_trouble() -> Iterator[None]:
+    try:
+        yield
+    except (*DATABASE_TROUBLE, OSError) as error:
+        _log.warning("Will try again: %s", str(getattr(error, "orig", error)).strip())
+
+
+class Worker:
+    def __init__(self, settings: Settings, stopping: threading.Event) -> None:
+        self._settings, self._stopping = settings, stopping
+        self._archive = Archive(settings)
+        self._me = Identity()
+        self._targets = load_targets(settings)
+        self._bells = {name: threading.Event() for name in (LOCAL, *self._targets)}
+        self._beat_seconds = settings.worker_timeout / _BEATS_IN_A_TIMEOUT
+
+    def run(self) -> None:
+        """Until `stopping` is set. Local jobs end with the worker; Slurm jobs go on."""
+        self._beat()
+        listen(self._settings, self._ring)
+        threads = [threading.Thread(target=self._work_locally)] + [
+            threading.Thread(target=self._work_through_slurm, args=named)
+            for named in self._targets.items()
+        ]
+        for thread in threads:
+            thread.start()
+        _log.info("Worker started", extra={"cores": local_cores(self._settings)})
+        try:
+            while not self._stopping.wait(self._beat_seconds):
+                self._beat()
+                if not all(thread.is_alive() for thread in threads):
+                    raise RuntimeError("A foreman has died; its traceback is above.")
+        finally:
+            self._stopping.set()
+            self._ring()
+            for thread in threads:
+                thread.join()
+            with _outlasting_trouble(), self._archive.write() as session:
+                sign_off(session, self._me)
+
+    def _beat(self) -> None:
+        """Also the reconciler: each beat adopts orphans and makes good any ring that was lost."""
+        with _outlasting_trouble(), self._archive.write() as session:
+            beat(session, self._me)
+            adopt_orphans(session, self._settings, self._me, list(self._bells))
+        self._ring()
+
+    def _ring(self) -> None:
+        for bell in self._bells.values():
+            bell.set()
+
+    def _work_locally(self) -> None:
+        claims = Claims(self._me, LOCAL, CoreLimit(local_cores(self._settings)))
+        with closing(LocalLauncher(self._settings, self._bells[LOCAL].set)) as launcher:
+            foreman = Foreman(self._archive, claims, launcher)
+            try:
+                self._make_rounds(foreman, self._bells[LOCAL])
+            finally:
+                with _outlasting_trouble():
+                    foreman.stop_jobs()
+
+    def _work_through_slurm(self, name: str, target: Target) -> None:
+        claims = Claims(self._me, name, JobLimit(target.max_jobs))
+        self._make_rounds(Foreman(self._archive, claims, SlurmLauncher(target)), self._bells[name])
+
+    def _make_rounds(self, foreman: Foreman, bell: threading.Event) -> None:
+        while True:
+            bell.clear()
+            if self._stopping.is_set():
+                return
+            pause = 1.0
+            with _outlasting_trouble():
+                foreman.make_round()
+                pause = _BUSY_ROUND_SECONDS if foreman.busy else self._beat_seconds
+            bell.wait(pause)
