@@ -1,0 +1,73 @@
+"""Live progress. It goes to standard error, so that standard output holds only the result."""
+
+from contextlib import nullcontext
+from typing import TYPE_CHECKING
+
+import click
+
+from rollforward._run.events import Event, Noticed, Started, Stepped
+from rollforward._run.results import Result
+from rollforward_server._cli.terminal import figure, printable, status_of
+
+if TYPE_CHECKING:
+    from rollforward._scenario.study import StudyPlan
+    from rollforward_server._serverless.study import StudyOutcome
+
+_ROW = "{:>5}  {:<9}  {:>7}  {:>9}  {:>9}  {:>9}"
+
+
+def print_event(event: Event) -> None:
+    """One line a step."""
+    match event:
+        case Started():
+            size = f"{event.dofs:,} unknowns in {event.subdomains:,} subdomains"
+            header = _ROW.format("cycle", "phase", "time", "estimate", "residual", "error")
+            click.echo(f"{size}\n{header}", err=True)
+        case Stepped(step=step):
+            values = (figure(value, ".2e") for value in (step.estimate, step.residual, step.error))
+            click.echo(_ROW.format(step.cycle, step.phase, f"{step.time:.2f}", *values), err=True)
+        case Noticed():
+            click.echo(f"Notice: {printable(event.text)}", err=True)
+
+
+def watch_study(
+    plan: "StudyPlan", known: dict[str, Result] | None = None, *, keep_arrays: bool = False
+) -> "StudyOutcome":
+    """A line for each run that ends and, in a terminal, a bar with the latest step."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from rollforward_server._serverless.study import run_study
+
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    bar = Progress(
+        MofNCompleteColumn(),
+        BarColumn(20),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = bar.add_task("starting", total=len(plan.runs))
+    labels = [printable(run.label) for run in plan.runs]
+    notices: set[str] = set()
+
+    def on_event(index: int, event: Event) -> None:
+        if isinstance(event, Stepped):
+            step = f"cycle {event.step.cycle}, estimate {figure(event.step.estimate, '.1e')}"
+            bar.update(task, description=f"{labels[index]}: {step}")
+        elif isinstance(event, Noticed) and event.text not in notices:
+            notices.add(event.text)
+            console.print(f"Notice: {printable(event.text)}")
+
+    def on_result(index: int, result: Result) -> None:
+        bar.advance(task)
+        how = f"{status_of(result)} after {result.cycles} cycles"
+        why = f". {result.reason}" if result.reason else ""
+        console.print(f"{index + 1}/{len(labels)} {labels[index]}: {how}{why}")
+
+    with bar if console.is_terminal else nullcontext():
+        return run_study(
+            plan, on_event=on_event, on_result=on_result, known=known, keep_arrays=keep_arrays
+        )

@@ -1,0 +1,41 @@
+"""`rollforward run`"""
+
+import sys
+from pathlib import Path
+
+import click
+
+from rollforward_server._cli.errors import BadInput
+from rollforward_server._cli.options import file_argument, json_option, set_option
+
+
+@click.command()
+@file_argument
+@set_option
+@json_option
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Keep the run's events and fields here; `rollforward import` reads the folder.",
+)
+def run(file: Path, changes: tuple[str, ...], as_json: bool, out: Path | None) -> None:
+    """Solve one scenario.
+
+    FILE is TOML, JSON or YAML. The exit code is 0 if the run converged, 1 if it did not,
+    and 2 for bad input.
+    """
+    import rollforward
+    from rollforward._scenario.checking import to_scenario
+    from rollforward._scenario.reading import apply_settings, read_table
+    from rollforward_server._cli.progress import print_event
+    from rollforward_server._cli.terminal import result_table
+
+    table = apply_settings(read_table(file), changes)
+    if "vary" in table:
+        raise BadInput(f"vary: {file.name} is a study; run it with `rollforward study`.")
+    result = rollforward.solve(to_scenario(table), on_event=print_event, folder=out)
+    click.echo(result.model_dump_json(indent=2) if as_json else f"\n{result_table(result)}")
+    if result.reason:
+        click.echo(result.reason, err=True)
+    sys.exit(0 if result.status == "converged" else 1)

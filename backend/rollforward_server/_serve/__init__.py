@@ -1,0 +1,1 @@
+"""`rollforward serve`: the API, with the broker and the worker beside it."""

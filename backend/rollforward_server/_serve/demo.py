@@ -1,0 +1,24 @@
+"""The study that greets a new user."""
+
+from contextlib import closing
+
+from rollforward_server._services.archive import Archive
+from rollforward_server._services.runs import is_empty
+from rollforward_server._services.submitting import Order, submit_study
+from rollforward_server._settings import Settings
+
+PAPERS_CUBE = {
+    "name": "The paper's cube, one fault",
+    "ranks": 2,
+    "mesh": {"kind": "cube", "divisions": 2, "coarse_refinements": 3, "levels": 3},
+    "faults": [{"after_cycle": 7, "at": [0.42, 0.36, 0.30]}],
+}
+
+
+def queue_demo(settings: Settings) -> str | None:
+    """The four-way study's id, or None if the archive has runs already."""
+    with closing(Archive(settings)) as archive:
+        with archive.read() as session:
+            if not is_empty(session):
+                return None
+        return submit_study(archive, PAPERS_CUBE, Order())[0]
