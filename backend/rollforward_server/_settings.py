@@ -87,6 +87,9 @@ class Settings(BaseModel):
     max_unpacked_bytes: Positive = Field(
         8192 * _MEBIBYTE, description="The most that a bundle may unpack to."
     )
+    max_local_processes: Positive = Field(
+        256, description="The most ranks and spares that one local run may ask for."
+    )
     requests_per_minute: Positive = Field(
         12_000, description="Requests from one address to one API process."
     )

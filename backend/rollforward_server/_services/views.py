@@ -1,14 +1,19 @@
 """What the archive shows of itself. The API sends these, and the client reads them back."""
 
+import re
 from datetime import datetime
-from typing import Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StringConstraints
 
 from rollforward._run.results import Record, Result, Status, Summary
 from rollforward._scenario.model import Scenario
 
+UPLOAD_PATH = re.compile(r"meshes/[0-9a-f]{64}\.[a-z0-9]{1,8}")
 Item = TypeVar("Item")
+Tag = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=50)]
+Tags = Annotated[list[Tag], Field(max_length=50)]
+Note = Annotated[str, Field(max_length=20_000)]
 
 
 class Page(BaseModel, Generic[Item]):
@@ -116,3 +121,8 @@ class Imported(Record):
     runs: list[str]
     studies: list[str]
     known: int = Field(description="Runs and studies that the archive had already.")
+
+
+class Found(Record):
+    kind: Literal["run", "study"]
+    id: str

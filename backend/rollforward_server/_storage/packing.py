@@ -1,7 +1,6 @@
 """An event as a row: its arrays as bytes, apart from the rest, so that histories read quickly."""
 
 import base64
-
 from typing import get_args
 
 from rollforward._run.events import Event, Recovered, Sliced, Started, Stepped

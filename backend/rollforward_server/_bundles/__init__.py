@@ -1,0 +1,1 @@
+"""Runs and studies as files: bundles that another archive can import, CSV and Parquet."""

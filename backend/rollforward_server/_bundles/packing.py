@@ -1,0 +1,47 @@
+"""Zipping run folders, such as `rollforward run --out` leaves, so that they can be imported."""
+
+from pathlib import Path
+from typing import IO
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from pydantic import ValidationError
+
+from rollforward._run.folder import RunFolder
+from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.model import Scenario
+from rollforward_server._bundles.format import EVENTS, FIELDS, LOG, ORDER
+
+
+def with_mesh_path(scenario: Scenario, path: str | None) -> Scenario:
+    return scenario.model_copy(update={"mesh": scenario.mesh.model_copy(update={"path": path})})
+
+
+def add_outputs(bundle: ZipFile, folder: RunFolder, place: str) -> None:
+    if folder.log.is_file():
+        bundle.write(folder.log, place + LOG)
+    for file in sorted(folder.fields.glob("*")):
+        bundle.write(file, f"{place}{FIELDS}/{file.name}")
+
+
+def pack_folders(parent: Path, out: IO[bytes]) -> None:
+    """Every run folder at or below `parent`, each with its mesh."""
+    orders = sorted(parent.rglob(ORDER))
+    if not orders:
+        raise ScenarioError("", f"{parent} holds no run folder: there is no {ORDER} in it.")
+    with ZipFile(out, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as bundle:
+        meshes: dict[Path, str] = {}
+        for number, file in enumerate(orders):
+            folder, place = RunFolder(file.parent), f"runs/{number}/"
+            try:
+                order = folder.order()
+            except ValidationError as error:
+                raise ScenarioError("", f"{file}: {error.errors()[0]['msg']}") from None
+            if order.scenario.mesh.path is not None:
+                mesh = (folder.path / order.scenario.mesh.path).resolve()
+                inside = meshes.setdefault(mesh, f"meshes/{len(meshes)}/{mesh.name}")
+                order.scenario = with_mesh_path(order.scenario, f"../../{inside}")
+            bundle.writestr(place + ORDER, order.model_dump_json())
+            bundle.write(folder.events, place + EVENTS)
+            add_outputs(bundle, folder, place)
+        for mesh, inside in meshes.items():
+            bundle.write(mesh, inside)

@@ -1,0 +1,93 @@
+"""Uploaded meshes. A scenario in the archive can name these and no other file."""
+
+import hashlib
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from rollforward._scenario.checking import to_scenario
+from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.identity import content_hash
+from rollforward._scenario.model import Scenario
+from rollforward_server._bundles.packing import with_mesh_path
+from rollforward_server._services.archive import Archive
+from rollforward_server._services.errors import NotFound
+from rollforward_server._services.views import UPLOAD_PATH, MeshFile
+from rollforward_server._settings import Settings
+from rollforward_server._storage.tables import Upload
+
+
+def runnable_scenario(settings: Settings, scenario: Scenario | dict[str, Any]) -> Scenario:
+    """The scenario with the absolute path of its uploaded mesh."""
+    scenario = Scenario.model_validate(scenario)
+    path = scenario.mesh.path
+    if path is None:
+        return scenario
+    if not (UPLOAD_PATH.fullmatch(path) and (settings.data_dir / path).is_file()):
+        raise ScenarioError(
+            "mesh.path",
+            "must be the path of an uploaded mesh: the server opens no other file. "
+            "Upload it on the page New or to /api/v1/meshes, or use `rollforward submit`.",
+        )
+    return with_mesh_path(scenario, str(settings.data_dir / path))
+
+
+def hash_of(scenario: Scenario) -> str:
+    path = scenario.mesh.path
+    return content_hash(scenario, mesh_digest=path and PurePosixPath(path).stem)
+
+
+def suffix_of(name: str) -> str:
+    from rollforward._meshes.formats import MESH_SUFFIXES
+
+    suffix = PurePosixPath(name).suffix.lower()
+    if suffix not in MESH_SUFFIXES:
+        raise ScenarioError("name", f"a mesh file's name ends in one of {', '.join(MESH_SUFFIXES)}")
+    return suffix
+
+
+def upload_path(file: Path, name: str) -> str:
+    """Where a file with this content and name belongs."""
+    with file.open("rb") as content:
+        return f"meshes/{hashlib.file_digest(content, 'sha256').hexdigest()}{suffix_of(name)}"
+
+
+def add_mesh(archive: Archive, file: Path, name: str) -> MeshFile:
+    """Keep an upload if it can be used, or else say why, in terms of the user's own file name."""
+    from rollforward._meshes.building import build_mesh
+
+    file = file.replace(file.with_suffix(suffix_of(name)))
+    try:
+        build_mesh(to_scenario({"mesh": {"kind": "file", "path": str(file), "subdomains": 1}}))
+    except ScenarioError as error:
+        key, message = error.mistakes[0]
+        raise ScenarioError(
+            key, message.replace(str(file), file.name).replace(file.name, name)
+        ) from None
+    return keep_mesh(archive, file, upload_path(file, name), name)
+
+
+def keep_mesh(archive: Archive, file: Path, path: str, name: str) -> MeshFile:
+    """Move a file of `Archive.scratch` to its `upload_path`. The same content is kept once."""
+    size = file.stat().st_size
+    place = archive.settings.data_dir / path
+    place.parent.mkdir(exist_ok=True)
+    file.replace(place)
+    with archive.write() as session:
+        if session.get(Upload, path) is None:
+            session.add(Upload(path=path, name=PurePosixPath(name).name, size=size))
+        return get_mesh(session, path)
+
+
+def get_mesh(session: Session, path: str) -> MeshFile:
+    upload = session.get(Upload, path)
+    if upload is None:
+        raise NotFound("There is no such uploaded mesh.")
+    return MeshFile.model_validate(upload, from_attributes=True)
+
+
+def list_meshes(session: Session) -> list[MeshFile]:
+    uploads = session.scalars(select(Upload).order_by(Upload.created_at.desc()))
+    return [MeshFile.model_validate(upload, from_attributes=True) for upload in uploads]

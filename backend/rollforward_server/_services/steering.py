@@ -1,0 +1,63 @@
+"""Interfering with runs that have not ended."""
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from rollforward._run.folder import FaultRequest
+from rollforward._scenario.errors import ScenarioError
+from rollforward_server._accounts.roles import Caller
+from rollforward_server._services.archive import Archive
+from rollforward_server._services.errors import Conflict
+from rollforward_server._services.runs import get_run, run_row
+from rollforward_server._services.studies import members_of, study_row
+from rollforward_server._storage.recording import end_run
+from rollforward_server._storage.tables import Member, Run, Study
+
+
+def cancel_run(session: Session, run_id: str, caller: Caller) -> None:
+    """A run that has ended stays as it is."""
+    run = run_row(session, run_id)
+    caller.must_own(run.owner)
+    _cancel(session, run)
+
+
+def cancel_study(session: Session, study_id: str, caller: Caller) -> None:
+    """Runs that another study waits for, or that were submitted on their own, go on."""
+    study = study_row(session, study_id)
+    caller.must_own(study.owner)
+    study.cancelled = True
+    needed = select(Member.run_number).join(Study).join(Run)
+    needed = needed.where(~Study.cancelled, Run.finished_at.is_(None))
+    spared = set(session.scalars(needed))
+    for member in members_of(session, study):
+        if member.run.study_id is not None and member.run_number not in spared:
+            _cancel(session, member.run)
+
+
+def _cancel(session: Session, run: Run) -> None:
+    if run.active:
+        run.cancel_requested = True
+        if run.status == "queued" and run.worker_id is None:
+            end_run(session, run, "cancelled", "Cancelled before it started.")
+
+
+def request_fault(archive: Archive, run_id: str, request: FaultRequest, caller: Caller) -> None:
+    with archive.write() as session:
+        run = run_row(session, run_id)
+        caller.must_own(run.owner)
+        if run.status != "running":
+            raise Conflict(f"Only a running run can be struck, and this one is {run.status}.")
+        processes = get_run(session, run_id).processes
+        dead = {process.rank for process in processes if process.state == "dead"}
+        alive = [rank for rank in range(run.processes) if rank not in dead]
+        if request.rank not in alive:
+            raise ScenarioError(
+                "rank",
+                f"must be a live rank, from 0 to {run.processes - 1}"
+                + "".join(f", not {rank}" for rank in sorted(dead)),
+            )
+        if request.mode == "kill" and len(alive) < 2:
+            raise ScenarioError("mode", "killing the only process would end the run; use erase")
+        # Its result no longer follows from its scenario.
+        run.reusable_by = None
+        archive.folder(run.id).request_fault(request)

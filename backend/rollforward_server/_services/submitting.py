@@ -1,0 +1,190 @@
+"""Putting runs and studies into the queue."""
+
+import hashlib
+import json
+import uuid
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rollforward._run.provenance import solver_version
+from sqlalchemy.orm import Session
+
+from rollforward._scenario.checking import to_scenario
+from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.identity import is_deterministic
+from rollforward._scenario.model import Scenario
+from rollforward._scenario.study import plan_study
+from rollforward_server._accounts.roles import LOCAL, Caller
+from rollforward_server._launchers.targets import load_targets
+from rollforward_server._queue.doorbell import ring
+from rollforward_server._services.archive import Archive
+from rollforward_server._services.errors import Conflict
+from rollforward_server._services.meshes import hash_of, runnable_scenario
+from rollforward_server._services.reuse import equals_of, take_over
+from rollforward_server._services.runs import run_row
+from rollforward_server._services.studies import members_of, study_row
+from rollforward_server._settings import Settings
+from rollforward_server._storage.facets import add_run
+from rollforward_server._storage.recording import announce_status
+from rollforward_server._storage.tables import Member, Run, Study, Submission
+
+
+class Order(NamedTuple):
+    caller: Caller = LOCAL
+    afresh: bool = False
+    """Compute even what the archive has already."""
+    target: str | None = None
+    key: str | None = None
+    """An order that repeats a key gets what the first one made."""
+
+
+class Submitted(NamedTuple):
+    id: str
+    created: bool
+
+
+def target_names(settings: Settings) -> list[str]:
+    return ["local", *load_targets(settings)]
+
+
+def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
+    order = _with_target(archive.settings, order)
+    run = _draft(archive.settings, to_scenario(table), order, given=table)
+
+    def make(session: Session) -> Submitted:
+        equals = [] if order.afresh else list(equals_of(session, run))
+        for other in equals:
+            if (other.name, other.owner) == (run.name, run.owner):
+                return Submitted(other.id, created=False)
+        source = next((other for other in equals if not other.active), None)
+        if source is None:
+            _enqueue(session, run)
+        else:
+            take_over(archive, session, run, source)
+        return Submitted(run.id, created=True)
+
+    return _submit_once(archive, ["run", table], order, make)
+
+
+def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
+    order = _with_target(archive.settings, order)
+    plan = plan_study(table)
+    drafts = [_draft(archive.settings, planned.scenario, order) for planned in plan.runs]
+
+    def make(session: Session) -> Submitted:
+        study = Study(
+            id=str(uuid.uuid4()),
+            name=plan.name,
+            given=table,
+            axes=plan.axes,
+            owner=order.caller.name,
+        )
+        session.add(study)
+        session.flush()
+        for position, (planned, draft) in enumerate(zip(plan.runs, drafts, strict=True)):
+            member = Member(
+                study_number=study.number,
+                position=position,
+                run=_run_for_study(session, study, draft, order),
+                label=planned.label,
+                role=planned.role,
+                values=planned.values,
+                twin=planned.twin,
+                no_recovery=planned.no_recovery,
+            )
+            session.add(member)
+        return Submitted(study.id, created=True)
+
+    return _submit_once(archive, ["study", table], order, make)
+
+
+def run_again(archive: Archive, run_id: str, order: Order) -> Submitted:
+    """Compute a run's scenario afresh, by default where it ran before."""
+    with archive.read() as session:
+        run = run_row(session, run_id)
+    target = order.target or _former_target(archive.settings, run)
+    return submit_run(archive, run.given, order._replace(afresh=True, target=target))
+
+
+def retry_study(archive: Archive, study_id: str, caller: Caller) -> None:
+    """Put new runs in the place of the failed and cancelled ones, which stay in the archive."""
+    with archive.write() as session:
+        study = study_row(session, study_id)
+        caller.must_own(study.owner)
+        study.cancelled = False
+        for member in members_of(session, study):
+            old = member.run
+            if old.status in ("failed", "cancelled"):
+                order = Order(
+                    caller._replace(name=study.owner), target=_former_target(archive.settings, old)
+                )
+                scenario = Scenario.model_validate(old.scenario)
+                draft = _draft(archive.settings, scenario, order, given=old.given)
+                member.run = _run_for_study(session, study, draft, order)
+    ring(archive.settings, study_id)
+
+
+def _former_target(settings: Settings, run: Run) -> str:
+    return run.target if run.target in target_names(settings) else settings.default_target
+
+
+def _with_target(settings: Settings, order: Order) -> Order:
+    target, known = order.target or settings.default_target, target_names(settings)
+    if target not in known:
+        raise ScenarioError("target", f"must be one of {', '.join(known)}")
+    return order._replace(target=target)
+
+
+def _draft(
+    settings: Settings, scenario: Scenario, order: Order, given: dict[str, Any] | None = None
+) -> Run:
+    runnable_scenario(settings, scenario)
+    if order.target == "local" and scenario.processes > settings.max_local_processes:
+        raise ScenarioError(
+            "ranks",
+            f"a local run may have {settings.max_local_processes} ranks and spares together, "
+            f"not {scenario.processes}; pick a Slurm target",
+        )
+    return Run(
+        id=str(uuid.uuid4()),
+        name=scenario.name,
+        scenario=scenario.model_dump(mode="json"),
+        given=scenario.model_dump(mode="json", exclude_unset=True) if given is None else given,
+        content_hash=hash_of(scenario),
+        reusable_by=solver_version() if is_deterministic(scenario) else None,
+        owner=order.caller.name,
+        target=order.target,
+        processes=scenario.processes,
+    )
+
+
+def _run_for_study(session: Session, study: Study, draft: Run, order: Order) -> Run:
+    shared = None if order.afresh else next(equals_of(session, draft), None)
+    if shared is not None:
+        return shared
+    draft.study_id = study.id
+    _enqueue(session, draft)
+    return draft
+
+
+def _enqueue(session: Session, run: Run) -> None:
+    add_run(session, run)
+    announce_status(session, run)
+
+
+def _submit_once(
+    archive: Archive, request: list[Any], order: Order, make: Callable[[Session], Submitted]
+) -> Submitted:
+    key = order.key and json.dumps([order.caller.name, order.key])
+    text = json.dumps([*request, order.afresh, order.target], sort_keys=True)
+    request_hash = hashlib.sha256(text.encode()).hexdigest()
+    with archive.write() as session:
+        if key and (earlier := session.get(Submission, key)):
+            if earlier.request_hash != request_hash:
+                raise Conflict("This Idempotency-Key was used for a different request.")
+            return Submitted(earlier.made, created=False)
+        submitted = make(session)
+        if key:
+            session.add(Submission(key=key, request_hash=request_hash, made=submitted.id))
+    ring(archive.settings, submitted.id)
+    return submitted
