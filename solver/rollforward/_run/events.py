@@ -82,6 +82,7 @@ class Finished(BaseModel):
     event: Literal["finished"] = "finished"
     summary: Summary
     timings: dict[str, float] = {}
+    traffic: dict[str, int] = {}
 
 
 class Failed(BaseModel):
@@ -137,6 +138,6 @@ def apply_event(result: Result, event: Event) -> None:
         case Finished():
             for name, value in event.summary:
                 setattr(result, name, value)
-            result.timings = event.timings
+            result.timings, result.traffic = event.timings, event.traffic
         case Failed():
             result.status, result.reason = "failed", event.reason

@@ -120,5 +120,7 @@ class Result(Summary):
     notices: list[str] = []
     timings: dict[str, float] = {}
     """Seconds by part of the solve, on the rank that reported."""
+    traffic: dict[str, int] = {}
+    """Messages, bytes and reductions of the solve, summed over the ranks."""
     provenance: dict[str, str] = {}
     """Versions of the solver and its libraries, and the machine."""

@@ -1,0 +1,173 @@
+"""What is the same in every block: the lattice, its surface, and how weights follow from shape."""
+
+from functools import cache, cached_property
+from itertools import combinations, permutations
+
+import numpy as np
+
+from rollforward._arrays import Floats, Ints
+from rollforward._kernels.layout import SURFACE_NEIGHBOURS, Surface
+from rollforward._meshes.topology import PART_CORNERS
+
+DIRECTIONS = np.array([(0, 0, 1), (0, 1, 0), (1, 0, 0), (0, 1, 1), (1, 1, 0), (1, 0, 1), (1, 1, 1)])
+PATHS = np.pad(
+    np.eye(3, dtype=int)[list(permutations(range(3)))].cumsum(1), ((0, 0), (1, 0), (0, 0))
+)
+"""The six cells of a lattice cube, each a path from (0, 0, 0) to (1, 1, 1)."""
+
+# A node's support has a bit for each corner of the block that it has a share of.
+INSIDE = 0b1111
+SUPPORTS = np.array([sum(1 << corner for corner in corners) for corners in PART_CORNERS])
+_PART_OF = np.full(16, -1)
+_PART_OF[SUPPORTS] = range(len(SUPPORTS))
+
+
+def index_of(nodes: Ints) -> Ints:
+    a, b, c = np.moveaxis(nodes, -1, 0)
+    index: Ints = a * (a + 1) * (a + 2) // 6 + b * (b + 1) // 2 + c
+    return index
+
+
+def barycentric(nodes: Ints, size: int) -> Ints:
+    a, b, c = np.moveaxis(nodes, -1, 0)
+    return np.stack([size - a, a - b, b - c, c], axis=-1)
+
+
+def support(shares: Ints) -> Ints:
+    bits: Ints = (shares != 0) @ (1 << np.arange(4))
+    return bits
+
+
+_MOVES = support(barycentric(DIRECTIONS, 0))
+EDGE_KINDS = [
+    (int(span), direction)
+    for span in (INSIDE, *SUPPORTS)
+    for direction, move in enumerate(_MOVES)
+    if move & span == move
+]
+"""A block has 25 different weights: by the support of the edge, and its direction."""
+KIND_OF = np.full((16, 7), -1)
+KIND_OF[tuple(zip(*EDGE_KINDS, strict=True))] = range(len(EDGE_KINDS))
+
+
+def kind_along(span: int, corners: tuple[int, ...]) -> int:
+    """The kind of the edges within `span` that are parallel to the line between two corners."""
+    return int(KIND_OF[span, list(_MOVES).index((1 << corners[0]) | (1 << corners[1]))])
+
+
+def _star(span: int) -> tuple[Ints, Ints]:
+    """The steps from a node with this support to its neighbours, and their edges' kinds."""
+    steps, moves = np.vstack([DIRECTIONS, -DIRECTIONS]), np.tile(_MOVES, 2)
+    lowered = support(np.minimum(barycentric(steps, 0), 0))
+    stays = lowered & span == lowered
+    return steps[stays], KIND_OF[span | moves, np.arange(14) % 7][stays]
+
+
+STARS = [_star(span) for span in SUPPORTS]
+
+
+class Lattice:
+    """A block with `size` intervals on each edge."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.count = (size + 1) * (size + 2) * (size + 3) // 6
+        i, j = np.tril_indices(size + 1)
+        sides = ((0 * i + size, i, j), (i, i, j), (i, j, j), (i, j, 0 * i))
+        nodes = np.vstack([np.column_stack(side) for side in sides])
+        nodes = nodes[np.unique(index_of(nodes), return_index=True)[1]]
+        parts = _PART_OF[support(barycentric(nodes, size))]
+        order = np.lexsort((parts, nodes[:, 0]))
+        self.surface_nodes, self.parts = nodes[order], parts[order]
+        self.shares = barycentric(self.surface_nodes, size)
+        self.surface, self.ignored_edges = self._describe_surface()
+
+    def _describe_surface(self) -> tuple[Surface, Ints]:
+        """The kernels' tables, and a bit for each edge that the skeleton's sweep does not see."""
+        steps = np.zeros((len(STARS), SURFACE_NEIGHBOURS, 3), int)
+        kinds = np.zeros((len(STARS), SURFACE_NEIGHBOURS), int)
+        for part, (star, star_kinds) in enumerate(STARS):
+            steps[part, : len(star)], kinds[part, : len(star)] = star, star_kinds
+        neighbours = self.surface_nodes[:, None] + steps[self.parts]
+        own, theirs = SUPPORTS[self.parts, None], support(barycentric(neighbours, self.size))
+        ignored = (own & theirs != own) & (own & theirs != theirs)
+
+        planes = self.surface_nodes[:, 0]
+        firsts = np.flatnonzero(np.diff(planes * len(STARS) + self.parts, prepend=-1))
+        runs = np.column_stack([firsts, [*firsts[1:], len(planes)], kinds[self.parts[firsts]]])
+        plane_runs = np.searchsorted(planes[firsts], np.arange(self.size + 2))
+        tables = (index_of(self.surface_nodes), index_of(neighbours), runs, plane_runs)
+        surface = Surface(*(np.ascontiguousarray(table, np.uint32) for table in tables))
+        return surface, (ignored @ (1 << np.arange(SURFACE_NEIGHBOURS))).astype(np.uint32)
+
+    def positions(self, corner_order: Ints) -> Ints:
+        """Each surface node's place within its primitive, given the corners by ascending vertex."""
+        shares = self.shares[:, corner_order]
+        held, rows = shares > 0, np.arange(len(shares))
+        first, last = shares[rows, held.argmax(1)], shares[rows, 3 - held[:, ::-1].argmax(1)]
+        i = self.size - first
+        places: Ints = np.choose(held.sum(1) - 1, [0, last - 1, (i - 2) * (i - 1) // 2 + last - 1])
+        return places
+
+    @cached_property
+    def surface_parents(self) -> Ints:
+        """Each surface node's two parents, by their places on the coarser lattice's surface."""
+        coarse = lattice(self.size // 2).surface.nodes
+        parents = index_of(np.stack([self.surface_nodes // 2, (self.surface_nodes + 1) // 2], 1))
+        order = np.argsort(coarse)
+        return order[np.searchsorted(coarse, parents, sorter=order)]
+
+    # The tables below grow with the volume, so a cycle on a fine level needs none of them.
+
+    def nodes(self) -> Ints:
+        a, b = np.tril_indices(self.size + 1)
+        c = np.arange(self.count) - np.repeat(index_of(np.column_stack([a, b, 0 * a])), b + 1)
+        return np.column_stack([np.repeat(a, b + 1), np.repeat(b, b + 1), c])
+
+    def inner(self) -> Ints:
+        return np.delete(np.arange(self.count), self.surface.nodes)
+
+    def cells(self) -> Ints:
+        """The corners of the size³ cells, each in the order of its path."""
+        corners = (self.nodes()[:, None, None] + PATHS).reshape(-1, 4, 3)
+        within: Ints = corners[(barycentric(corners, self.size) >= 0).all(axis=(1, 2))]
+        return within
+
+    def edges(self) -> tuple[Ints, Ints, Ints]:
+        """Both ends and the kind of every edge."""
+        nodes = self.nodes()
+        ends = nodes[:, None] + DIRECTIONS
+        start, direction = np.nonzero((barycentric(ends, self.size) >= 0).all(axis=2))
+        span = support(barycentric(nodes[start], self.size)) | _MOVES[direction]
+        return start, index_of(ends[start, direction]), KIND_OF[span, direction]
+
+
+@cache
+def lattice(size: int) -> Lattice:
+    return Lattice(size)
+
+
+@cache
+def weight_factors() -> Floats:
+    """For each kind of edge, the matrix whose product with a block's metric is the edge's weight."""
+    sample = lattice(4)  # the smallest that has every kind of edge and node
+    cells = sample.cells()
+    gradients = np.linalg.inv(np.concatenate([np.ones((len(cells), 4, 1)), cells], 2))[
+        :, 1:
+    ].round()
+    by_ends = np.zeros((sample.count, sample.count, 3, 3))
+    for p, q in combinations(range(4), 2):
+        products = gradients[:, :, None, p] * gradients[:, None, :, q]
+        np.subtract.at(by_ends, (index_of(cells[:, p]), index_of(cells[:, q])), products)
+    start, end, kind = sample.edges()
+    one_of_each = np.unique(kind, return_index=True)[1]
+    return by_ends[start[one_of_each], end[one_of_each]] / 6
+
+
+@cache
+def surface_volumes() -> Floats:
+    """For each part, the share of a node's 24 cells that lies in the block."""
+    sample = lattice(4)
+    cells_at_node = np.bincount(index_of(sample.cells()).ravel())[sample.surface.nodes]
+    volumes: Floats = cells_at_node[np.unique(sample.parts, return_index=True)[1]] / 24
+    return volumes

@@ -1,0 +1,121 @@
+"""Kernels outside the cycle: norms by block, stored residuals and coordinates."""
+
+from rollforward._kernels.compiling import kernel
+from rollforward._kernels.interior import is_oblique, minus_operator, row_offsets, stencil
+from rollforward._kernels.lanes import load, scatter_add, splat, store
+from rollforward._kernels.layout import (
+    SURFACE_NEIGHBOURS,
+    Grouped,
+    Indices,
+    Lattices,
+    Matrix,
+    Vector,
+    row_start,
+)
+from rollforward._kernels.surface import minus_share, run_weights
+from rollforward._kernels.transfer import parent_rows, parent_sum
+
+
+@kernel
+def inner_residual(level: Lattices, out: Grouped) -> None:
+    for group in range(len(level.u)):
+        u, f, weights = level.u[group], level.f[group], level.weights[group]
+        w, oblique = stencil(weights, splat(1.0)), is_oblique(weights)
+        for a in range(3, level.size):
+            for b in range(2, a):
+                start, rows = row_start(a, b), row_offsets(a, b)
+                for i in range(start + 1, start + b):
+                    store(out[group], i, load(f, i) + minus_operator(u, i, rows, w, oblique))
+
+
+@kernel
+def scale_inner(level: Lattices) -> None:
+    """u = f / diagonal on the inner nodes."""
+    for group in range(len(level.u)):
+        u, f, inverse = level.u[group], level.f[group], load(level.inverse, group)
+        for a in range(3, level.size):
+            for b in range(2, a):
+                start = row_start(a, b)
+                for i in range(start + 1, start + b):
+                    store(u, i, inverse * load(f, i))
+
+
+@kernel
+def inner_estimate(level: Lattices, w: Grouped, restricted: Grouped, squares: Matrix) -> None:
+    """Turn each block's ‖r‖² into ‖r/d + P w‖², over its inner nodes, from coarse arrays alone.
+
+    The diagonal d is constant there, so the sum is ‖r‖²/d² + 2 (Pᵀr)·w/d + ‖P w‖². That spares
+    both an array for r and a second pass over the finest level.
+    """
+    for group in range(len(level.u)):
+        coarse, mixed, interpolated = w[group], splat(0.0), splat(0.0)
+        for node in range(len(coarse)):
+            mixed = mixed + load(restricted[group], node) * load(coarse, node)
+        for a in range(3, level.size):
+            for b in range(2, a):
+                low, high = parent_rows(a, b)
+                odd, even = splat(0.0), splat(0.0)
+                for c in range(1, b, 2):
+                    twice = parent_sum(coarse, low, high, c)
+                    odd = odd + twice * twice
+                    if c + 1 < b:
+                        twice = parent_sum(coarse, low, high, c + 1)
+                        even = even + twice * twice
+                interpolated = interpolated + (odd + even)
+        inverse = load(level.inverse, group)
+        scaled = inverse * (inverse * load(squares, group) + splat(4.0) * mixed)
+        store(squares, group, scaled + splat(0.25) * interpolated)
+
+
+@kernel
+def block_energy(level: Lattices, field: Grouped, out: Matrix) -> None:
+    """xᵀA x, block by block."""
+    surface = level.surface
+    for group in range(len(field)):
+        x, weights, total = field[group], level.weights[group], splat(0.0)
+        w, oblique = stencil(weights, splat(1.0)), is_oblique(weights)
+        for a in range(3, level.size):
+            for b in range(2, a):
+                start, rows = row_start(a, b), row_offsets(a, b)
+                for i in range(start + 1, start + b):
+                    total = total - load(x, i) * minus_operator(x, i, rows, w, oblique)
+        for index in range(len(surface.runs)):
+            run = surface.runs[index]
+            shares = run_weights(weights, run)
+            for s in range(run[0], run[1]):
+                node = surface.nodes[s]
+                total = total - load(x, node) * minus_share(x, node, surface.neighbours[s], shares)
+        store(out, group, total)
+
+
+@kernel
+def sum_chosen_weights(level: Lattices, weights: Grouped, chosen: Indices, out: Vector) -> None:
+    """For each skeleton node, the sum over those of its edges that a bit in `chosen` marks."""
+    surface = level.surface
+    for group in range(len(weights)):
+        for index in range(len(surface.runs)):
+            run = surface.runs[index]
+            for s in range(run[0], run[1]):
+                if chosen[s]:
+                    total = splat(0.0)
+                    for k in range(SURFACE_NEIGHBOURS):
+                        if chosen[s] >> k & 1:
+                            total = total + load(weights[group], run[2 + k])
+                    scatter_add(out, level.slots[group], s, total)
+
+
+@kernel
+def fill_affine(frames: Grouped, first_plane: int, end_plane: int, out: Grouped) -> None:
+    """frame[0] + a·frame[1] + b·frame[2] + c·frame[3] at the nodes of some planes."""
+    for group in range(len(frames)):
+        frame, node = frames[group], 0
+        for a in range(first_plane, end_plane):
+            for b in range(a + 1):
+                row = (
+                    load(frame, 0)
+                    + splat(a * 1.0) * load(frame, 1)
+                    + splat(b * 1.0) * load(frame, 2)
+                )
+                for c in range(b + 1):
+                    store(out[group], node, row + splat(c * 1.0) * load(frame, 3))
+                    node += 1

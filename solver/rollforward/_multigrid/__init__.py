@@ -1,0 +1,1 @@
+"""One multigrid, for the whole, the healthy and the faulty problem alike."""

@@ -1,0 +1,124 @@
+"""Solvers for a level that is small enough for every rank to assemble and solve it whole."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cholesky_banded, lapack
+
+from rollforward._arrays import Floats, Ints
+from rollforward._grids.grid import interleave
+from rollforward._grids.numbering import Patch
+from rollforward._kernels.traversal import COLLECT
+from rollforward._multigrid.level import Level
+
+Solve = Callable[[Floats], Floats]
+_AMG_TOLERANCE = 1e-3  # well below what one cycle gains
+
+
+def factorise(matrix: Any) -> Solve:
+    """Banded Cholesky, for a matrix whose unknowns are in order along the domain."""
+    lower = sparse.tril(matrix, format="coo")
+    below = lower.row - lower.col
+    bands = np.zeros((below.max() + 1, matrix.shape[0]), order="F")
+    bands[below, lower.col] = lower.data
+    factor = cholesky_banded(bands, lower=True, overwrite_ab=True, check_finite=False)
+    return lambda rhs: lapack.dpbtrs(factor, rhs, lower=True)[0]
+
+
+def conjugate_gradients(matrix: Any, precondition: Solve, steps: int, tolerance: float) -> Solve:
+    def solve(rhs: Floats) -> Floats:
+        x, residual = np.zeros_like(rhs), rhs.copy()
+        direction = precondition(residual)
+        energy = first = residual @ direction
+        for _ in range(steps):
+            if not energy > tolerance**2 * first:
+                break
+            image = matrix @ direction
+            length = energy / (direction @ image)
+            x += length * direction
+            residual -= length * image
+            scaled = precondition(residual)
+            energy, last = residual @ scaled, energy
+            direction = scaled + energy / last * direction
+        return x
+
+    return solve
+
+
+def jacobi_pcg(matrix: Any, steps: int) -> Solve:
+    inverse = 1 / matrix.diagonal()
+    return conjugate_gradients(matrix, lambda r: inverse * r, steps, np.finfo(float).eps)
+
+
+def algebraic_multigrid(matrix: Any) -> Solve:
+    import pyamg
+
+    # Local weighting needs no random vector, so that all ranks build the same hierarchy.
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        matrix,
+        smooth=("jacobi", {"weighting": "local"}),
+        presmoother=("gauss_seidel", {"sweep": "forward"}),
+        postsmoother=("gauss_seidel", {"sweep": "backward"}),
+        improve_candidates=None,
+        max_coarse=200,
+    )
+    return conjugate_gradients(matrix, hierarchy.aspreconditioner().matvec, 100, _AMG_TOLERANCE)
+
+
+class AssembledLevel:
+    """A level's matrix on its free nodes, the same on every rank."""
+
+    def __init__(self, level: Level, method: Callable[[Any], Solve]) -> None:
+        domain, lattice = level.domain, level.values.lattice
+        whole = Patch(domain.mesh, np.flatnonzero(domain.active))
+        nodes = whole.all_nodes(lattice)
+        free = np.ones(nodes.max(initial=-1) + 1, np.bool_)
+        on_skeleton = whole.nodes_of(domain.free, lattice.size)
+        free[: len(on_skeleton)] = on_skeleton
+
+        start, end, kind = lattice.edges()
+        weights = domain.grid.operator.weights[whole.blocks][:, kind]
+        coupled = weights != 0
+        ends = (nodes[:, start][coupled], nodes[:, end][coupled])
+        links = sparse.csr_matrix((weights[coupled], ends), (len(free), len(free)))
+        links = links + links.T
+        laplacian = sparse.diags(np.ravel(links.sum(axis=1)), format="csr") - links
+        order = _narrow_order(laplacian, np.flatnonzero(free))
+
+        self._level, self._count = level, len(order)
+        self._solve = method(laplacian[order][:, order]) if len(order) else None
+        # Fixed nodes and idle lanes all get one further number, whose value is 0.
+        number = np.full(len(free), len(order))
+        number[order] = np.arange(len(order))
+        mine = np.full((len(domain.grid.blocks), lattice.count), len(order))
+        mine[domain.active[domain.grid.blocks]] = number[
+            nodes[np.isin(whole.blocks, domain.grid.blocks)]
+        ]
+        self._numbers = interleave(mine, fill=len(order))
+        self._skeleton = np.full(len(level.values.rhs), len(order))
+        np.minimum.at(self._skeleton, level.values.slots, self._numbers[:, lattice.surface.nodes])
+
+    def solve(self) -> None:
+        """u += A⁻¹(f − A u)"""
+        level, bins = self._level, self._count + 1
+        if self._solve is None:
+            return
+        level.traverse(COLLECT)
+        residual = np.zeros(bins)
+        residual += np.bincount(self._skeleton, level.values.residual, bins)
+        if level.values.size > 2:
+            residual += np.bincount(self._numbers.ravel(), level.inner_residual().ravel(), bins)
+        level.domain.team.add_up(residual)
+        level.values.u += np.append(self._solve(residual[:-1]), 0.0).take(self._numbers)
+        level.forget()
+
+
+def _narrow_order(matrix: Any, nodes: Ints) -> Ints:
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    if not len(nodes):
+        return nodes
+    order: Ints = nodes[reverse_cuthill_mckee(matrix[nodes][:, nodes], symmetric_mode=True)]
+    return order

@@ -1,0 +1,81 @@
+"""A Dirichlet problem: some blocks, the team that holds them, and the nodes that stay fixed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rollforward._arrays import Flags, Floats, Ints
+from rollforward._grids.grid import Grid, GridLevel
+from rollforward._grids.numbering import nodes_per_block, nodes_per_primitive
+from rollforward._kernels.skeleton import sum_products
+from rollforward._multigrid.halo import Halo
+from rollforward._parallel.team import Team
+
+
+class Domain:
+    """The `active` blocks of a mesh. What they share with the others is fixed, like the boundary.
+
+    `owner` gives each block's rank, and `grid` holds this rank's blocks, active or not.
+    """
+
+    def __init__(self, grid: Grid, team: Team, owner: Ints, active: Flags | None = None) -> None:
+        self.grid, self.mesh, self.team, self.owner = grid, grid.mesh, team, owner
+        self.active = np.ones(len(owner), np.bool_) if active is None else active
+        topology = self.mesh.topology
+        self.free = ~(topology.closure(self.mesh.dirichlet) | topology.touched_by(~self.active))
+        self._first_block = topology.lowest(np.arange(len(owner)))
+        self._halos: dict[int, Halo] = {}
+
+    def unknowns(self, size: int) -> int:
+        on_skeleton = nodes_per_primitive(self.mesh, np.flatnonzero(self.free), size).sum()
+        return int(on_skeleton + self.active.sum() * nodes_per_block(size))
+
+    @cached_property
+    def master_nodes(self) -> Floats:
+        """n_p: the finest level's unknowns for which each subdomain answers."""
+        size, free, subdomain = (
+            self.grid.finest.size,
+            np.flatnonzero(self.free),
+            self.mesh.subdomain,
+        )
+        counts = nodes_per_primitive(self.mesh, free, size)
+        on_skeleton = np.bincount(subdomain[self._first_block[free]], counts, self.mesh.subdomains)
+        return on_skeleton + np.bincount(subdomain, self.active) * nodes_per_block(size)
+
+    @cached_property
+    def _masters(self) -> Ints:
+        """Of this rank's primitives, the master subdomain; −1 if fixed or on another rank."""
+        primitives = self.grid.patch.primitives
+        block = self._first_block[primitives]
+        counted = self.free[primitives] & (self.owner[block] == self.team.me)
+        return np.where(counted, self.mesh.subdomain[block], -1).astype(np.int32)
+
+    def sum_blocks(self, by_lane: Floats) -> Floats:
+        """This rank's part of a sum by subdomain, from a number for each of its blocks."""
+        blocks = self.grid.blocks
+        values = np.where(self.active[blocks], self.grid.by_block(by_lane), 0.0)
+        return np.bincount(self.mesh.subdomain[blocks], values, self.mesh.subdomains).astype(float)
+
+    def sum_products(self, level: GridLevel, inner: Floats, x: Floats, y: Floats) -> Floats:
+        """The same, with x·y over the skeleton's free nodes added, each node counted once."""
+        sums = self.sum_blocks(inner)
+        sum_products(x, y, level.starts, self._masters, sums)
+        return sums
+
+    @cached_property
+    def _shared(self) -> dict[int, Flags]:
+        """For each neighbouring rank, the free primitives that it holds too."""
+        topology = self.mesh.topology
+        mine = topology.touched_by(self.owner == self.team.me) & self.free
+        near = mine[topology.primitives].any(axis=1) & (self.owner != self.team.me)
+        ranks = np.unique(self.owner[near]).tolist()
+        return {rank: mine & topology.touched_by(near & (self.owner == rank)) for rank in ranks}
+
+    def halo(self, size: int) -> Halo:
+        if size not in self._halos:
+            nodes = {
+                rank: self.grid.patch.nodes_of(shared, size)
+                for rank, shared in self._shared.items()
+            }
+            self._halos[size] = Halo(self.team, nodes)
+        return self._halos[size]

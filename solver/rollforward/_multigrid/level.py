@@ -1,0 +1,116 @@
+"""What multigrid does on one level: smooth, restrict and interpolate."""
+
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from rollforward._arrays import Floats
+from rollforward._grids.grid import GridLevel, interleave
+from rollforward._kernels import traversal as steps
+from rollforward._kernels.fields import inner_residual, sum_chosen_weights
+from rollforward._kernels.layout import Lattices
+from rollforward._kernels.skeleton import relax_skeleton, restrict_skeleton
+from rollforward._multigrid.domain import Domain
+from rollforward._scenario.model import SolverSettings
+
+# A sweep converges if twice its diagonal exceeds the true one plus the couplings that it ignores
+# (Baker, Falgout, Kolev and Yang, "Multigrid smoothers for ultraparallel computing"): above ½.
+_SAFETY = 0.55
+_INNER_SWEEP = {"hybrid": steps.RELAX, "coloured": steps.RELAX_COLOURS, "jacobi": 0}
+
+
+class _Residual(Enum):
+    """How far the skeleton's residual has come since u last changed."""
+
+    STALE = auto()
+    THIS_RANK = auto()
+    SUMMED = auto()
+
+
+class Level:
+    def __init__(self, domain: Domain, values: GridLevel, settings: SolverSettings) -> None:
+        self.domain, self.values, self._settings = domain, values, settings
+        grid = domain.grid
+        diagonal = 2 * grid.operator.weights[grid.blocks, :7].sum(axis=1)
+        inverse = interleave(domain.active[grid.blocks] / diagonal, fill=0.0)
+        self.lattices = Lattices(
+            values.size, values.u, values.f, grid.weights, inverse, values.lattice.surface,
+            values.slots, values.residual, values.correction,
+        )  # fmt: skip
+        self.squares = np.zeros_like(inverse)
+        """‖r‖² over each block's inner nodes, as of the last restriction."""
+        self.halo = domain.halo(values.size)
+        self._state = _Residual.STALE
+
+    @cached_property
+    def inverse_diagonal(self) -> Floats:
+        """On the skeleton; 0 where it is fixed."""
+        grid, primitives = self.domain.grid, self.domain.grid.patch.primitives
+        inverse = self.domain.free[primitives] / grid.operator.diagonal[primitives]
+        return np.repeat(inverse, np.diff(self.values.starts))
+
+    @cached_property
+    def _skeleton_step(self) -> Floats:
+        """ω / diagonal, or less where the couplings between primitives would make that diverge."""
+        ignored, lattice = np.zeros_like(self.values.rhs), self.values.lattice
+        sum_chosen_weights(
+            self.lattices, np.abs(self.lattices.weights), lattice.ignored_edges, ignored
+        )
+        self.halo.add_up(ignored)
+        safe = 1 / (_SAFETY * (1 + ignored * self.inverse_diagonal))
+        return self.inverse_diagonal * np.minimum(self._settings.relaxation, safe)
+
+    def prepare(self) -> None:
+        """Build the tables that are otherwise built at their first use."""
+        _ = self._skeleton_step, self.values.parents
+
+    def traverse(self, chosen: int, coarse: "Level | None" = None) -> None:
+        """One pass over the blocks. Restricting also clears the coarse solution."""
+        values = self.values
+        if chosen & steps.RESTRICT:
+            chosen |= steps.COLLECT
+        if chosen & steps.COLLECT:
+            np.copyto(values.residual, values.rhs)
+        other = (coarse or self).values
+        field = other.f if chosen & steps.RESTRICT else other.u
+        steps.traverse(self.lattices, chosen, self._settings.relaxation, field, self.squares)
+        self._state = _Residual.THIS_RANK if chosen & steps.COLLECT else _Residual.STALE
+        if coarse and chosen & steps.RESTRICT:
+            restrict_skeleton(values.residual, values.parents, other.rhs)
+            coarse.clear()
+
+    def clear(self) -> None:
+        self.values.u.fill(0.0)
+        self.forget()
+
+    def forget(self) -> None:
+        """To be called, by all ranks alike, when someone else has changed u."""
+        self._state = _Residual.STALE
+
+    def skeleton_residual(self) -> Floats:
+        if self._state is _Residual.STALE:
+            self.traverse(steps.COLLECT)
+        if self._state is _Residual.THIS_RANK:
+            self.halo.add_up(self.values.residual)
+            self._state = _Residual.SUMMED
+        return self.values.residual
+
+    def inner_residual(self) -> Floats:
+        """Shaped like u, and 0 on the surfaces."""
+        residual = np.zeros_like(self.values.u)
+        inner_residual(self.lattices, residual)
+        return residual
+
+    def sweep(self, then: int, coarse: "Level") -> None:
+        """Relax the skeleton and then the inner nodes, and do the steps `then` in the same pass."""
+        values, omega, residual = self.values, self._settings.relaxation, self.skeleton_residual()
+        if self._settings.smoother == "jacobi":
+            np.multiply(residual, omega * self.inverse_diagonal, out=values.correction)
+            inner = self.inner_residual()
+            inner *= omega * self.lattices.inverse[:, None]
+            values.u += inner
+        else:
+            couplings = self.domain.grid.couplings
+            relax_skeleton(values.size, couplings, residual, self._skeleton_step, values.correction)
+        self.traverse(steps.CORRECT | _INNER_SWEEP[self._settings.smoother] | then, coarse)

@@ -1,0 +1,1 @@
+"""How ranks talk to each other, and how they go on when one of them dies."""

@@ -1,0 +1,86 @@
+"""The little that the solver asks of a communicator."""
+
+from collections import Counter
+from queue import SimpleQueue
+from typing import Any, Protocol, TypeVar
+
+from rollforward._arrays import Floats
+
+Item = TypeVar("Item")
+
+
+class RankDied(Exception):
+    """A process is gone, or another one has found that out and called off all communication."""
+
+
+class Team(Protocol):
+    """Some ranks. They are always named by their numbers at the start of the run."""
+
+    me: int
+    members: list[int]
+    traffic: Counter[str]
+
+    def add_up(self, values: Floats) -> None:
+        """Replace each member's values by the sum over all."""
+
+    def swap(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
+        """Send one array to each of some other members, and fill one from each of some."""
+
+    def collect(self, item: Item) -> list[Item]:
+        """Every member's item, on every member."""
+
+    def barrier(self) -> None: ...
+
+    def subteam(self, members: list[int]) -> "Team | None":
+        """All members call this alike; those left out get None."""
+
+    def release(self) -> None:
+        """Free a subteam."""
+
+    def post(self, member: int, note: Any) -> None:
+        """Leave a note for a member, this one included."""
+
+    def poll(self, member: int) -> Any:
+        """That member's next note, or None. Never waits."""
+
+    def call_off(self) -> None:
+        """Make all communication of the whole job raise RankDied, where MPI can do that."""
+
+
+class Solo:
+    """A team of one, which spares a single process the start of MPI."""
+
+    def __init__(self) -> None:
+        self.me, self.members = 0, [0]
+        self.traffic: Counter[str] = Counter()
+        self._notes: SimpleQueue[Any] = SimpleQueue()
+        self._called_off = False
+
+    def add_up(self, values: Floats) -> None:
+        pass
+
+    def swap(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
+        pass
+
+    def collect(self, item: Item) -> list[Item]:
+        return [item]
+
+    def barrier(self) -> None:
+        pass
+
+    def subteam(self, members: list[int]) -> Team | None:
+        return self if members else None
+
+    def release(self) -> None:
+        pass
+
+    def post(self, member: int, note: Any) -> None:
+        self._notes.put(note)
+
+    def poll(self, member: int) -> Any:
+        if self._called_off:
+            raise RankDied
+        return None if self._notes.empty() else self._notes.get()
+
+    def call_off(self) -> None:
+        self._called_off = True
