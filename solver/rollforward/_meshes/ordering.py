@@ -7,7 +7,16 @@ from rollforward._arrays import Floats, Ints
 # Each order makes another pair of opposite edges into the edges 0-2 and 1-3.
 _CORNER_ORDERS = np.array([(0, 1, 2, 3), (0, 2, 1, 3), (0, 1, 3, 2)])
 # Lengths this close count as equal, so that rounding in a file's coordinates decides nothing.
-TIE = 1e-6
+_TIE = 1e-6
+
+
+def on_grid(points: Floats) -> Ints:
+    """Integer coordinates that do not depend on the points' unit or origin."""
+    lowest = points.min(axis=0)
+    extent = (points.max(axis=0) - lowest).max() or 1.0
+    # The odd shift keeps regularly spaced points away from the edges between two integers.
+    grid: Ints = ((points - lowest) / extent * (2**16 - 1) + 0.381966).astype(np.int64)
+    return grid
 
 
 def morton_order(grid: Ints) -> Ints:
@@ -34,5 +43,5 @@ def with_shortest_diagonal(points: Floats, cells: Ints) -> Ints:
     a, b, c = (points[cells[:, corner]] - points[cells[:, 0]] for corner in (1, 2, 3))
     diagonals = (a + c - b, b + c - a, a + b - c)
     squares = np.stack([np.einsum("ij,ij->i", each, each) for each in diagonals])
-    choice = (squares <= squares.min(axis=0) * (1 + TIE)).argmax(axis=0)
+    choice = (squares <= squares.min(axis=0) * (1 + _TIE)).argmax(axis=0)
     return np.take_along_axis(cells, _CORNER_ORDERS[choice], axis=1)

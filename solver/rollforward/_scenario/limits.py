@@ -13,7 +13,10 @@ FORMULA_NESTING = 50
 FORMULA_OPERANDS = 100_000
 """In all the expressions built from a problem's formulas, second derivatives included."""
 
-MESH_FILE_BYTES = 512 * 2**20
+MESH_FILE_BYTES = 256 * 2**20
+MESH_READER_BYTES = (2**29, 200)
+MESH_READER_SECONDS = (10, 1e-5)
+"""The memory and processor time for reading a mesh file: a base, and a share for each byte."""
 BLOCKS = 20_000_000
 UNKNOWNS = 10**12
 

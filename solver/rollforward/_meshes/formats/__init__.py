@@ -1,0 +1,3 @@
+"""Mesh file formats. A file is known by its content, whatever its name."""
+
+MESH_SUFFIXES = (".inp", ".mesh", ".meshb", ".msh", ".vtk", ".vtu")
