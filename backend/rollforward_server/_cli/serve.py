@@ -33,10 +33,12 @@ def serve(
     settings = Settings.from_environment(data_dir=data_dir, host=host, port=port)
     configure_logs(settings)
 
-    def announce(address: str, demo_id: str | None) -> None:
+    def announce(address: str, demo_queued: bool) -> None:
         click.echo(f"Rollforward is at {address}")
-        if demo_id:
-            click.echo(f"The paper's cube is queued: {address}/studies/{demo_id}")
+        if settings.public_url:
+            click.echo(f"Through the proxy: {settings.public_url}")
+        if demo_queued:
+            click.echo("The paper's cube is queued there, as a four-way comparison.")
         click.echo(f"The archive is in {settings.data_dir}. Ctrl-C stops the server.")
 
     try:

@@ -13,6 +13,10 @@ def figure(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
+def amount_of_memory(size: int) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
 def printable(text: str) -> str:
     """A name must not carry control codes to the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

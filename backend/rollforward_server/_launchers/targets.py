@@ -1,10 +1,12 @@
 """The Slurm targets that an administrator defines and users pick by name."""
 
 import re
+import shlex
 import sys
 import tomllib
+from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from rollforward_server._settings import Settings, SettingsError
 
@@ -14,7 +16,6 @@ LOCAL = "local"
 class Target(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    description: str = ""
     partition: str | None = None
     account: str | None = None
     time_limit: str | None = Field(None, pattern=r"^(\d+-)?\d+(:\d+){0,2}$")
@@ -26,11 +27,22 @@ class Target(BaseModel):
     max_jobs: int = Field(50, ge=1)
     poll_seconds: float = Field(30.0, gt=0)
 
+    @field_validator("launch")
+    @classmethod
+    def _splits_into_words(cls, launch: str | None) -> str | None:
+        shlex.split(launch or "")
+        return launch
+
 
 def load_targets(settings: Settings) -> dict[str, Target]:
-    path = settings.targets_file
-    if path is None:
-        return {}
+    targets = _read_targets(settings.targets_file) if settings.targets_file else {}
+    if settings.default_target not in (LOCAL, *targets):
+        known = ", ".join((LOCAL, *targets))
+        raise SettingsError(f"ROLLFORWARD_DEFAULT_TARGET: must be one of {known}")
+    return targets
+
+
+def _read_targets(path: Path) -> dict[str, Target]:
     try:
         tables = tomllib.loads(path.read_text("utf-8-sig"))
     except (OSError, ValueError) as error:

@@ -12,6 +12,7 @@ from contextlib import closing, suppress
 from pathlib import Path, PurePosixPath
 
 from sqlalchemy import func, select
+from sqlalchemy.exc import DatabaseError
 
 from rollforward_server._operations.copying import copy_rows, holds_nothing
 from rollforward_server._operations.schema import require_current_schema, stored_revision
@@ -71,7 +72,9 @@ def restore_backup(settings: Settings, file: Path) -> int:
             settings.data_dir.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=settings.data_dir, prefix=".restore-") as folder:
                 backup.extractall(folder, [_DATABASE, *files])
-                _move_in(Settings(data_dir=Path(folder)), files, settings)
+                copy = Settings(data_dir=Path(folder))
+                _bring_up_to_date(copy)
+                _move_in(copy, files, settings)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise BackupError(f"{file} is no backup, or is damaged: {error}.") from None
     return _count_runs(settings)
@@ -117,8 +120,14 @@ def _checked_files(backup: zipfile.ZipFile, file: Path) -> list[str]:
     return list(dict.fromkeys(files))
 
 
+def _bring_up_to_date(copy: Settings) -> None:
+    try:
+        migrate(copy)
+    except DatabaseError as error:
+        raise BackupError(f"The backup's database is damaged: {error.orig}.") from None
+
+
 def _move_in(copy: Settings, files: list[str], settings: Settings) -> None:
-    migrate(copy)
     with (
         closing(Database(copy)) as source,
         closing(Database(settings)) as target,

@@ -17,7 +17,7 @@ from rollforward_server._queue.broker import broker_url
 from rollforward_server._settings import Settings
 
 _TASK = "rollforward.ring"
-_QUEUE = "rollforward"
+_QUEUE = Broadcast("rollforward")
 _log = logging.getLogger(__name__)
 
 
@@ -25,8 +25,7 @@ _log = logging.getLogger(__name__)
 def celery_app(url: str) -> Any:
     app = Celery("rollforward", broker=url, set_as_current=False)
     app.conf.update(
-        task_queues=[Broadcast(_QUEUE)],
-        task_routes={_TASK: {"queue": _QUEUE, "exchange": _QUEUE}},
+        task_queues=[_QUEUE],
         task_ignore_result=True,
         task_publish_retry_policy={"max_retries": 1, "interval_start": 0},
         broker_connection_retry_on_startup=True,
@@ -45,7 +44,10 @@ def celery_app(url: str) -> Any:
 def ring(settings: Settings, run_id: str) -> None:
     """Call after the commit. With no broker, workers find the run on their next round."""
     try:
-        celery_app(broker_url(settings)).send_task(_TASK, [run_id], ignore_result=True)
+        # Without the declaration, kombu takes the exchange for a direct one and drops the message.
+        celery_app(broker_url(settings)).send_task(
+            _TASK, [run_id], queue=_QUEUE, declare=[_QUEUE.exchange], ignore_result=True
+        )
     except Exception as error:
         _log.warning("The broker did not take a ring: %s", error, extra={"run": run_id})
 
@@ -63,6 +65,7 @@ def listen(settings: Settings, on_ring: Callable[[], None]) -> None:
     worker = app.WorkController(
         pool_cls="solo",
         concurrency=1,
+        ready_callback=lambda _: on_ring(),  # Rings before this moment were not heard.
         without_gossip=True,
         without_heartbeat=True,
         without_mingle=True,

@@ -15,10 +15,10 @@ PAPERS_CUBE = {
 }
 
 
-def queue_demo(settings: Settings) -> str | None:
-    """The four-way study's id, or None if the archive has runs already."""
+def queue_demo(settings: Settings) -> bool:
+    """Queue the four-way study, unless the archive has runs already."""
     with closing(Archive(settings)) as archive:
         with archive.read() as session:
             if not is_empty(session):
-                return None
-        return submit_study(archive, PAPERS_CUBE, Order())[0]
+                return False
+        return submit_study(archive, PAPERS_CUBE, Order()).created

@@ -30,12 +30,12 @@ class StartError(Exception):
 def serve(
     settings: Settings,
     stopping: threading.Event,
-    announce: Callable[[str, str | None], None],
+    announce: Callable[[str, bool], None],
     *,
     worker: bool,
     demo: bool,
 ) -> None:
-    """`announce` gets the address, once it answers, and the id of the demo if one was queued."""
+    """`announce` gets the address, once it answers, and whether the demo was queued."""
     load_targets(settings)  # A mistake in the file should stop us here, not in a child.
     settings.data_dir.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
@@ -57,10 +57,10 @@ def serve(
         for _ in range(settings.api_processes):
             command = [*_PYTHON, "rollforward_server._serve.api_process", str(listener.fileno())]
             start("API", command, listener.fileno())
-        demo_id = queue_demo(settings) if demo else None
+        demo_queued = demo and queue_demo(settings)
         _wait_for(lambda: _answers(address, healthy=worker), children, stopping)
         if not stopping.is_set():
-            announce(settings.public_url or address, demo_id)
+            announce(address, demo_queued)
         while not stopping.wait(_WATCH_SECONDS):
             for child in children:
                 child.revive()
