@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from rollforward_ui._figures import Figure, comparison, delay_map, distributions
+from rollforward_ui._figures import Figure, delay_map
+from rollforward_ui._overlay import Overlay
 from rollforward_ui._runs import Run
 from rollforward_ui._sweep import Sweep
-from rollforward_ui._tables import Table, delay_table, difference_table, sweep_table
+from rollforward_ui._tables import Table, sweep_table
 from rollforward_ui._templating import STATIC, plotly_script, render
-
-MOST_DISTRIBUTIONS = 12
 
 
 @dataclass(frozen=True)
@@ -49,13 +48,15 @@ def report(title: str, sections: Sequence[Section], introduction: Sequence[Part]
 
 
 def study_report(name: str, runs: Sequence[Run], axes: Mapping[str, Sequence[Any]]) -> str:
-    spread = distributions(runs[:MOST_DISTRIBUTIONS])
-    overview: list[Part] = [comparison(runs), delay_table(runs), spread]
-    sections = [Section("Runs", overview if spread.data else overview[:-1])]
+    overlay = Overlay(runs)
+    parts: list[Part] = [overlay.curves, overlay.delays] if overlay.curves else [overlay.delays]
+    if overlay.spread.data:
+        parts.append(overlay.spread)
+    if overlay.differences.rows:
+        parts.append(overlay.differences)
+    sections = [Section("Runs", parts)]
     if axes and any(run.delay is not None for run in runs):
         sections.insert(0, Section("Sweep", _every_layer(runs, axes)))
-    if (differences := difference_table(runs)).rows:
-        sections.append(Section("Scenarios", [differences]))
     failures = [f"{run.name}: {run.result.reason}" for run in runs if run.result.reason]
     return report(name or "Study", sections, failures)
 

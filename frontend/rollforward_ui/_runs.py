@@ -7,7 +7,9 @@ from typing import Any
 from rollforward._arrays import Floats
 from rollforward._run.events import Event, Sliced, Started, Stepped, unpack
 from rollforward._run.results import Result, Summary
-from rollforward._scenario.study import delay
+from rollforward._scenario.model import Scenario
+from rollforward._scenario.study import delay, whole_delay
+from rollforward_ui._text import MISSING, decimals, duration, number
 
 STRATEGY_NAMES = {
     "fault-free": "fault-free",
@@ -31,7 +33,7 @@ class Run:
     nodes: Floats | None = None
     """n_p of each subdomain."""
     estimates: Mapping[int, Floats] = field(default_factory=dict)
-    """η_p by step. Figures ask only for the steps that they draw, so this may load lazily."""
+    """η_p by step."""
     slices: Sequence[Sliced] = ()
     link: str | None = None
 
@@ -56,9 +58,7 @@ class Run:
 
     @property
     def strategy(self) -> str:
-        """The recovery strategy, or "fault-free" where there is nothing to recover from."""
-        faulty = self.result.scenario.has_faults or self.result.recoveries
-        return self.result.scenario.recovery.strategy if faulty else "fault-free"
+        return strategy_of(self.result.scenario, struck=bool(self.result.recoveries))
 
     @property
     def name(self) -> str:
@@ -70,10 +70,7 @@ class Run:
 
     @property
     def whole_cycle_delay(self) -> float | None:
-        """The delay as the paper counts it: up to the end of the last cycle."""
-        if self.twin is None or self.delay is None:
-            return None
-        return self.result.history[-1].time - self.twin.history[-1].time
+        return whole_delay(self.result, self.twin) if self.twin else None
 
     @property
     def time_unit(self) -> str:
@@ -83,6 +80,28 @@ class Run:
     def first_estimate(self) -> float:
         """What plots divide by."""
         return (self.result.history[0].estimate if self.result.history else None) or 1.0
+
+
+def strategy_of(scenario: Scenario, struck: bool = False) -> str:
+    """The recovery strategy, or "fault-free" where there is nothing to recover from."""
+    return scenario.recovery.strategy if struck or scenario.has_faults else "fault-free"
+
+
+def key_facts(run: Run) -> list[tuple[str, str]]:
+    """The figures that head a run's page, as far as they are known."""
+    result, unit = run.result, run.time_unit
+    facts = [
+        ("strategy", strategy_name(run.strategy)),
+        ("unknowns", number(result.dofs)),
+        ("subdomains", number(result.subdomains)),
+        ("ranks", number(result.scenario.ranks)),
+        ("cycles", number(result.cycles)),
+        (f"crossing in {unit}", decimals(result.crossing)),
+        (f"delay in {unit}", decimals(run.delay)),
+        ("solve", duration(result.seconds)),
+        ("largest error", number(result.error_max)),
+    ]
+    return [(name, value) for name, value in facts if value != MISSING]
 
 
 def strategy_name(strategy: str) -> str:

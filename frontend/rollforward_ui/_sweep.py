@@ -64,19 +64,24 @@ class Sweep:
         self.unit = time_unit(runs)
         self.columns = [setting(value) for value in axes[self.across]]
         self.rows = [setting(value) for value in axes[self.down]] if self.down else [""]
-        self.runs = [
-            run
+        # A twin may share a combination's values, but it comes before it.
+        places = {
+            tuple(setting(run.values[key]) for key in axes): run
             for run in runs
-            if run.values.keys() >= axes.keys()
-            and all(run.values[key] == axes[key][index] for key, index in self.held.items())
-        ]
+            if run.values.keys() >= axes.keys() and self.covers(run.values)
+        }
         cells = defaultdict(list)
-        for run in self.runs:
+        for run in places.values():
             row = setting(run.values[self.down]) if self.down else ""
             cells[row, setting(run.values[self.across])].append(run)
         self.samples = [
             [Sample(cells[row, column]) for column in self.columns] for row in self.rows
         ]
+
+    def covers(self, values: Mapping[str, Any]) -> bool:
+        """Whether a run with these values agrees with all that is held."""
+        held = {key: self.axes[key][index] for key, index in self.held.items()}
+        return all(values.get(key, value) == value for key, value in held.items())
 
     @cached_property
     def best(self) -> tuple[int, int] | None:
@@ -88,6 +93,16 @@ class Sweep:
             if sample.mean is not None
         ]
         return min(means)[1:] if means else None
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What `across`, `down` and each held axis could be, as pairs of value and text."""
+        others = [(key, key) for key in self.axes if key != self.across]
+        return {
+            "across": [(key, key) for key in self.axes],
+            "down": others if set(self.axes) - {self.across, SEED} else [("", "–"), *others],
+            "held": {key: list(enumerate(map(setting, self.axes[key]))) for key in self.held},
+        }
 
     @property
     def has_seeds(self) -> bool:

@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 
 from rollforward_ui._palette import ON_DARK, strategy_colour
 from rollforward_ui._runs import strategy_name
-from rollforward_ui._text import SYMBOL, decimals, duration, memory, number, setting
+from rollforward_ui._text import SYMBOL, ago, decimals, duration, memory, number, setting
 
 STATIC = Path(__file__).parent / "static"
 
@@ -49,7 +49,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for function in (decimals, duration, memory, number, setting, strategy_name):
+    for function in (ago, decimals, duration, memory, number, setting, strategy_name):
         environment.filters[function.__name__] = function
     environment.filters |= {"typeset": _typeset, "data_link": _data_link, "swatch": _swatch}
     return environment

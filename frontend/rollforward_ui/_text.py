@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 SYMBOL = re.compile(r"(?<!\w)(κσ|[ησλns])_(F|I|p|LRB|GRB|min|max)(?!\w)")
@@ -30,6 +31,15 @@ def duration(seconds: float | None) -> str:
         if seconds >= from_on:
             return f"{number(float(seconds) / size)} {unit}"
     return f"{number(seconds * 1000.0)} ms"
+
+
+def ago(moment: datetime) -> str:
+    minutes = int((datetime.now(UTC) - moment).total_seconds() // 60)
+    if minutes >= 24 * 60:
+        return f"{moment.day} {moment:%b %Y}"
+    if minutes >= 60:
+        return f"{minutes // 60} h ago"
+    return f"{minutes} min ago" if minutes > 0 else "just now"
 
 
 def memory(size: float) -> str:

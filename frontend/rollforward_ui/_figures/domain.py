@@ -1,12 +1,13 @@
 """The subdomains in space: coloured by their estimates, or plain, to place a fault."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import numpy as np
 
 from rollforward._arrays import Floats, Ints
 from rollforward._meshes.mesh import Mesh
 from rollforward._meshes.topology import FACE_CORNERS
+from rollforward._scenario.model import Fault
 from rollforward_ui._figures.figure import Figure, Spec, log_colours, logarithm, packed
 from rollforward_ui._figures.subdomains import describe_step, last_recovery
 from rollforward_ui._palette import FAULT, GRID, INK, MUTED, PAPER
@@ -110,12 +111,20 @@ def _marks(domain: Domain, subdomains: list[int], name: str, colour: str, symbol
     )
 
 
-def domain_preview(domain: Domain, lost: Collection[int] = (), cut: float = 0.0) -> Figure:
+def domain_preview(domain: Domain, faults: Sequence[Fault] = (), cut: float = 0.0) -> Figure:
     """The subdomains, the lost ones marked. `meta` tells a script which one a click has hit."""
     trace, owners = domain.surface(cut)
+    lost = [subdomain for fault in faults for subdomain in _struck(domain, fault)]
     colours = [*_TINTS, FAULT]
-    tints = np.where(np.isin(owners, list(lost)), len(_TINTS), owners % len(_TINTS))
+    tints = np.where(np.isin(owners, lost), len(_TINTS), owners % len(_TINTS))
     trace |= {"intensity": packed(tints), "cmin": 0, "cmax": len(_TINTS), "showscale": False}
     trace["colorscale"] = [[at / len(_TINTS), colour] for at, colour in enumerate(colours)]
     trace |= {"meta": {"subdomains": owners.tolist()}, "hoverinfo": "none"}
     return Figure("mesh", "Subdomains", [trace], domain.layout() | {"height": 300})
+
+
+def _struck(domain: Domain, fault: Fault) -> list[int]:
+    """Nothing for a fault of a whole rank, whose subdomains are dealt out only at the start."""
+    if fault.subdomains or fault.rank is not None:
+        return fault.subdomains or []
+    return [domain.mesh.nearest_subdomain(fault.at or ((domain.low + domain.high) / 2).tolist())]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rollforward._arrays import Floats, Ints
-from rollforward._run.results import Recovery
+from rollforward._run.results import Recovery, Result
 from rollforward_ui._figures.curves import GLOBAL_PHASES
 from rollforward_ui._figures.figure import (
     Figure,
@@ -148,10 +148,10 @@ def subdomain_heat_map(run: Run) -> Figure:
     return Figure("heat-map", "Estimates by subdomain and step", [trace], layout, caption.strip())
 
 
-def fault_moments(run: Run) -> dict[str, int]:
+def fault_moments(result: Result) -> dict[str, int]:
     """The steps before the first fault, after it, and after its recovery, as far as they exist."""
-    steps = estimated_steps(run)
-    fault = run.result.recoveries[0].step if run.result.recoveries else None
+    steps = [index for index, step in enumerate(result.history) if step.phase in GLOBAL_PHASES]
+    fault = result.recoveries[0].step if result.recoveries else None
     if fault not in steps:
         return {}
     at = steps.index(fault)
@@ -159,14 +159,15 @@ def fault_moments(run: Run) -> dict[str, int]:
     return {moment: steps[index] for moment, index in around if 0 <= index < len(steps)}
 
 
-def distributions(runs: Sequence[Run]) -> Figure:
+def distributions(runs: Sequence[Run], most: int | None = None) -> Figure:
     """How η_p is spread before the first fault, after it, and after recovery."""
     data = []
-    for run in runs:
+    faulty = [run for run in runs if run.result.recoveries]
+    for run in faulty[:most]:
         boxes = {}
-        for moment, step in fault_moments(run).items():
+        for moment, step in fault_moments(run.result).items():
             with np.errstate(all="ignore"):
-                values = run.estimates[step] / run.first_estimate
+                values = run.estimates.get(step, np.empty(0)) / run.first_estimate
             if len(values := values[np.isfinite(values) & (values > 0)]):
                 boxes[moment] = np.quantile(values, [0, 0.25, 0.5, 0.75, 1]).tolist()
         if boxes:
@@ -187,4 +188,6 @@ def distributions(runs: Sequence[Run]) -> Figure:
         "Boxes hold the middle half of the subdomains, and whiskers reach the extremes. "
         "A run with no recovery is shown one cycle after its fault."
     )
+    if most and len(faulty) > most:
+        caption += f" These are the first {most} of {len(faulty):,} runs with a fault."
     return Figure("distributions", "Per-subdomain estimates", data, layout, caption)

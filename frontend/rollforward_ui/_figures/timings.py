@@ -11,7 +11,7 @@ def timings(result: Result) -> Figure:
         "type": "bar",
         "orientation": "h",
         "x": [seconds for _, seconds in parts],
-        "y": [plain(name) for name, _ in parts],
+        "y": [plain(name.replace("_", " ").replace(".", ", ")) for name, _ in parts],
         "marker": {"color": ACCENT},
         "hovertemplate": "%{y}: %{x:.3g} s<extra></extra>",
     }
@@ -22,4 +22,6 @@ def timings(result: Result) -> Figure:
         "yaxis": axis("", type="category", showgrid=False, dtick=1),
     }
     caption = "Wall time on the rank that reported."
+    if traffic := [f"{count:,} {name}" for name, count in result.traffic.items() if count]:
+        caption += f" Its traffic: {', '.join(traffic)}."
     return Figure("timings", "Time by part of the solve", [trace], layout, caption)

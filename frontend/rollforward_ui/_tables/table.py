@@ -2,10 +2,10 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, TextIO
 
 from rollforward_ui._tables.latex import latex_heading, latex_number, latex_text
 from rollforward_ui._text import number
@@ -62,8 +62,7 @@ class Table:
         if self.data:
             return self.data.to_csv()
         text = io.StringIO()
-        lines = [self.columns, *([cell.value for cell in row] for row in self.cells)]
-        csv.writer(text).writerows([_inert(value) for value in line] for line in lines)
+        write_csv(text, [self.columns, *([cell.value for cell in row] for row in self.cells)])
         return text.getvalue()
 
     def to_latex(self) -> str:
@@ -86,7 +85,11 @@ class Table:
         )
 
 
-def _inert(value: Value) -> Value:
+def write_csv(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
+    csv.writer(file).writerows(map(_inert, row) for row in rows)
+
+
+def _inert(value: object) -> object:
     """A spreadsheet would run text such as =1+1, unless an apostrophe marks it as text."""
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if risky else value

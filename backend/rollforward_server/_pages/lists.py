@@ -1,0 +1,79 @@
+"""The start, the archive of runs, and the list of studies."""
+
+import re
+from typing import Annotated, get_args
+
+from fastapi import APIRouter, Query, Request, Response
+
+from rollforward._run.results import Status
+from rollforward._scenario.errors import ScenarioError
+from rollforward_server._api.access import TheArchive, Viewer
+from rollforward_server._pages.rendering import page, redirect
+from rollforward_server._services.runs import is_empty
+from rollforward_server._services.search import RunQuery, search_runs
+from rollforward_server._services.studies import StudyQuery, list_studies
+from rollforward_server._services.views import Page, RunItem
+from rollforward_server._storage.facets import FIGURES
+from rollforward_ui._form.fields import filter_keys
+from rollforward_ui._runs import is_unfinished, strategy_of
+from rollforward_ui._text import dotted
+
+router = APIRouter()
+_STATUSES = [("", "any"), *((status, status.replace("_", " ")) for status in get_args(Status))]
+_ALWAYS_SHOWN = ("name", "recovery.strategy")
+
+
+@router.get("/")
+def start(request: Request, archive: TheArchive, _: Viewer) -> Response:
+    """An archive's only study, such as the demo, is what its user has come to see."""
+    with archive.read() as session:
+        studies = list_studies(session, StudyQuery(limit=2)).items
+        if len(studies) == 1:
+            return redirect(request, f"/studies/{studies[0].id}")
+        if is_empty(session):
+            return redirect(request, "/new")
+    return redirect(request, "/studies" if studies else "/runs")
+
+
+@router.get("/runs")
+def archive_page(
+    request: Request, query: Annotated[RunQuery, Query()], archive: TheArchive, user: Viewer
+) -> Response:
+    found, mistake = Page[RunItem](items=[], next_offset=None), ""
+    try:
+        with archive.read() as session:
+            found = search_runs(session, query)
+    except ScenarioError as error:
+        mistake = error.mistakes[0].message
+    # A key that is filtered or sorted on gets a column of its own.
+    named = re.findall(r"(?m)^[\s-]*([\w.]+)", "\n".join([*query.where, query.sort]).lower())
+    keys = filter_keys()
+    extra_keys = [key for key in dict.fromkeys(named) if key in keys and key not in _ALWAYS_SHOWN]
+    return page(
+        request,
+        user,
+        "archive.html",
+        query=query,
+        page=found,
+        mistake=mistake,
+        rows=[(run, strategy_of(run.scenario), _values(run, extra_keys)) for run in found.items],
+        extra_keys=extra_keys,
+        keys=[*keys, *FIGURES, "owner", "target", "created_at"],
+        statuses=_STATUSES,
+        live=any(map(is_unfinished, found.items)),
+    )
+
+
+def _values(run: RunItem, keys: list[str]) -> list[object]:
+    values = dotted(run.scenario.model_dump()) if keys else {}
+    return [values.get(key) for key in keys]
+
+
+@router.get("/studies")
+def studies_page(
+    request: Request, query: Annotated[StudyQuery, Query()], archive: TheArchive, user: Viewer
+) -> Response:
+    with archive.read() as session:
+        found = list_studies(session, query)
+    live = any(study.status != "done" for study in found.items)
+    return page(request, user, "studies.html", query=query, page=found, live=live)

@@ -1,0 +1,140 @@
+"""The page New. Posting a draft draws the page again, and changes nothing."""
+
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from rollforward._scenario.checking import to_scenario
+from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward._scenario.model import Scenario
+from rollforward._scenario.reading import parse_text
+from rollforward._scenario.tables import Table
+from rollforward_server._accounts.roles import Caller
+from rollforward_server._api.access import TheArchive, Viewer
+from rollforward_server._pages.loading import domain_of
+from rollforward_server._pages.rendering import page
+from rollforward_server._services.archive import Archive
+from rollforward_server._services.checking import check
+from rollforward_server._services.errors import NotFound
+from rollforward_server._services.meshes import list_meshes
+from rollforward_server._services.runs import get_run
+from rollforward_server._services.studies import get_study
+from rollforward_server._services.submitting import target_names
+from rollforward_ui._figures import domain_preview
+from rollforward_ui._form.draft import as_toml, edited
+from rollforward_ui._form.fields import Form
+from rollforward_ui._form.presets import Preset, own_presets
+
+router = APIRouter()
+_MOST_PREVIEWED_SUBDOMAINS = 250_000
+
+
+class _Refused(BaseModel):
+    key: str
+    message: str
+
+
+class Draft(BaseModel):
+    text: str
+    changes: Annotated[list[tuple[str, str | None]], Field(max_length=10_000)] = []
+    """What was typed into the form since the text was written, in order."""
+    cut: Annotated[float, Field(ge=0, le=1)] = 0.0
+    preset: str = ""
+    refused: Annotated[list[_Refused], Field(max_length=100)] = []
+    """What the API said against submitting the text."""
+
+
+def _presets() -> dict[str, list[Preset]]:
+    return {"Starting points": own_presets(), "The paper's experiments": []}
+
+
+def _preset(stem: str) -> Preset | None:
+    return next((it for group in _presets().values() for it in group if it.stem == stem), None)
+
+
+@router.get("/new")
+def new_page(
+    request: Request,
+    archive: TheArchive,
+    user: Viewer,
+    preset: str = "cube",
+    run: str | None = None,
+    study: str | None = None,
+) -> Response:
+    if "text" in request.query_params:
+        draft = Draft(text=request.query_params["text"])
+    elif run or study:
+        with archive.read() as session:
+            source = get_run(session, run) if run else get_study(session, study or "")
+        draft = Draft(text=as_toml(source.given))
+    elif chosen := _preset(preset):
+        draft = Draft(text=chosen.text, preset=preset)
+    else:
+        raise NotFound(f"There is no preset {preset!r:.60}.")
+    return _draw(request, archive, user, draft)
+
+
+@router.post("/new")
+def redraw_new_page(draft: Draft, request: Request, archive: TheArchive, user: Viewer) -> Response:
+    return _draw(request, archive, user, draft)
+
+
+def _draw(request: Request, archive: Archive, user: Caller, draft: Draft) -> Response:
+    text, size, unreadable = draft.text, None, ""
+    mistakes = [Mistake(each.key, each.message) for each in draft.refused]
+    table: Table = {}
+    try:
+        table = parse_text(text)
+        if draft.changes:
+            table = edited(table, draft.changes)
+            text = as_toml(table)
+    except ScenarioError as error:
+        unreadable, mistakes = str(error), []
+    else:
+        try:
+            size = check(archive.settings, table)
+        except ScenarioError as error:
+            mistakes = mistakes or error.mistakes
+    scenario = _nearest_scenario(table)
+    form = Form(table, scenario or Scenario(), mistakes)
+    with archive.read() as session:
+        uploads = {mesh.path: mesh.name for mesh in list_meshes(session)}
+    return page(
+        request,
+        user,
+        "new/page.html",
+        text=text,
+        unreadable=unreadable,
+        form=form,
+        marked=len(mistakes) - len(form.unplaced),
+        size=size,
+        uploads=uploads,
+        preset=_preset(draft.preset),
+        presets=_presets(),
+        targets=target_names(archive.settings),
+        default_target=archive.settings.default_target,
+        cut=draft.cut,
+        **_preview(archive, None if unreadable else scenario, draft.cut),
+    )
+
+
+def _nearest_scenario(table: Table) -> Scenario | None:
+    """The table's scenario or, while that has a mistake, one with its mesh alone."""
+    unvaried = {key: value for key, value in table.items() if key != "vary"}
+    for attempt in (unvaried, {"mesh": table.get("mesh")}):
+        with suppress(ScenarioError):
+            return to_scenario(attempt)
+    return None
+
+
+def _preview(archive: Archive, scenario: Scenario | None, cut: float) -> dict[str, Any]:
+    if scenario is None:
+        return {"preview": None, "no_preview": ""}
+    try:
+        domain = domain_of(archive.settings, scenario, _MOST_PREVIEWED_SUBDOMAINS)
+    except ScenarioError as error:
+        return {"preview": None, "no_preview": "" if error.mistakes[0].key else str(error)}
+    preview = domain_preview(domain, scenario.faults, cut)
+    return {"preview": preview, "notices": domain.mesh.notices}

@@ -1,0 +1,43 @@
+// Calls to the REST API, through which the pages make every change.
+
+export const ROOT = document.body.dataset.root ?? "";
+
+/** @typedef {{key: string, message: string}} Mistake */
+
+export class Refusal extends Error {
+  /** @param {{message: string, mistakes?: Mistake[]}} problem */
+  constructor({ message, mistakes }) {
+    super(message);
+    this.mistakes = mistakes?.length ? mistakes : [{ key: "", message }];
+  }
+}
+
+/**
+ * A string is sent as text, a file as it is, and anything else as JSON. Throws only a Refusal.
+ * @param {string} method
+ * @param {string} path
+ * @param {unknown} [content]
+ * @param {Record<string, string>} [headers]
+ */
+export async function send(method, path, content, headers = {}) {
+  const isRaw = typeof content === "string" || content instanceof Blob;
+  const body = isRaw ? content : JSON.stringify(content);
+  if (!isRaw && body) headers["Content-Type"] = "application/json";
+  const reply = await fetch(ROOT + path, { method, body, headers }).catch(() => {
+    throw new Refusal({ message: "The server does not answer." });
+  });
+  if (reply.ok) return reply;
+  const unexplained = { message: `The server answered with status ${reply.status}.` };
+  throw new Refusal(await reply.json().catch(() => unexplained));
+}
+
+/**
+ * @param {string} method
+ * @param {string} path below /api/v1/
+ * @param {unknown} [content]
+ * @param {Record<string, string>} [headers]
+ */
+export async function api(method, path, content, headers) {
+  const reply = await send(method, `/api/v1/${path}`, content, headers);
+  return reply.status === 204 ? {} : reply.json();
+}
