@@ -3,12 +3,10 @@
 import os
 import signal
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, Protocol
 
-from rollforward._run.launch import job_environment
-
 from rollforward._run.folder import RunFolder
+from rollforward._run.launch import job_environment
 from rollforward._scenario.model import Scenario
 
 EXIT_FILE = "exit_status"
@@ -76,13 +74,3 @@ def describe_exit(status: int) -> str:
     if number in set(signal.Signals):
         return f"killed by {signal.Signals(number).name}"
     return f"exit status {status}"
-
-
-def last_lines(log: Path, count: int = 8) -> str:
-    try:
-        with log.open("rb") as file:
-            file.seek(max(0, log.stat().st_size - 1500))
-            text = file.read().decode(errors="replace")
-    except OSError:
-        return ""
-    return "\n".join(text.replace("\0", "").strip().splitlines()[-count:])

@@ -1,15 +1,13 @@
 """Runs on the worker's own machine: in a warm process, or under mpiexec."""
 
-import os
 import shlex
 import socket
 import subprocess
 from collections.abc import Callable
 
-import psutil
-from rollforward._run.launch import check_mpi, job_command
-
 from rollforward._run.folder import RunFolder
+from rollforward._run.launch import check_mpi, job_command
+from rollforward._run.machine import cores
 from rollforward._scenario.model import Scenario
 from rollforward_server._launchers.job import EXIT_FILE, Job, LaunchError, solver_environment
 from rollforward_server._launchers.local_job import DistantJob, LocalJob, ProcessMark
@@ -22,10 +20,7 @@ _SILENT_TIMEOUTS = 6
 
 
 def local_cores(settings: Settings) -> int:
-    if settings.cores:
-        return settings.cores
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-    return min(filter(None, (allowed, psutil.cpu_count(logical=False), os.cpu_count())), default=1)
+    return settings.cores or cores()
 
 
 def site_mpiexec(settings: Settings) -> list[str] | None:
@@ -37,7 +32,6 @@ class LocalLauncher:
         self._mpiexec = site_mpiexec(settings)
         self._patience = _SILENT_TIMEOUTS * settings.worker_timeout
         self._pool = WarmPool(wake)
-        self._mpi_has_passed: set[bool] = set()
 
     def ready(self) -> bool:
         self._pool.tidy()
@@ -46,7 +40,8 @@ class LocalLauncher:
     def start(self, folder: RunFolder, scenario: Scenario) -> Job:
         if scenario.processes == 1:
             return self._pool.run(folder)
-        self._check_mpi(fault_tolerance=scenario.kills)
+        if trouble := check_mpi(self._mpiexec, fault_tolerance=scenario.kills):
+            raise LaunchError(trouble)
         command = job_command(folder, scenario, mpiexec=self._mpiexec)
         with folder.log.open("ab") as log:
             child = subprocess.Popen(
@@ -75,10 +70,3 @@ class LocalLauncher:
 
     def close(self) -> None:
         self._pool.close()
-
-    def _check_mpi(self, *, fault_tolerance: bool) -> None:
-        if fault_tolerance in self._mpi_has_passed:
-            return
-        if trouble := check_mpi(self._mpiexec, fault_tolerance=fault_tolerance):
-            raise LaunchError(trouble)
-        self._mpi_has_passed.add(fault_tolerance)

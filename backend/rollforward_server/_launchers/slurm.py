@@ -97,6 +97,13 @@ class SlurmJob:
     def _has_started(self) -> bool:
         return (self._folder.path / STARTED_MARK).exists()
 
+    def _explain(self, ending: str) -> str | None:
+        if how := ENDINGS[ending]:
+            return f"Job {self.id} {how} ({ending})."
+        if not self._has_started():
+            return f"Job {self.id} left no trace ({ending}). Can its node write to the data folder?"
+        return None
+
     def _ask_slurm(self, status: int | None, hurried: bool) -> JobState:
         self._listing.refresh_if_older(
             min(self._interval, _HURRIED_POLL_SECONDS) if hurried else self._interval
@@ -111,9 +118,9 @@ class SlurmJob:
             reason = f"Job {self.id} vanished from Slurm and left no exit status."
             return JobState("ended", "VANISHED", reason)
         if listed.state in ENDINGS:
-            how = ENDINGS[listed.state]
-            reason_or_none = how and f"Job {self.id} {how} ({listed.state})."
-            return JobState("ended", listed.state, reason_or_none, listed.state == "CANCELLED")
+            return JobState(
+                "ended", listed.state, self._explain(listed.state), listed.state == "CANCELLED"
+            )
         if listed.state not in WAITING:
             return JobState("running", listed.state)
         if self._has_started():

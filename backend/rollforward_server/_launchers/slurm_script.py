@@ -6,9 +6,8 @@ wrote stays in the folder's `run.json`, which no shell reads.
 
 import shlex
 
-from rollforward._run.launch import job_command, prepare_command
-
 from rollforward._run.folder import RunFolder
+from rollforward._run.launch import job_command, prepare_command
 from rollforward._scenario.model import Scenario
 from rollforward_server._launchers.job import EXIT_FILE
 from rollforward_server._launchers.targets import Target
@@ -25,6 +24,8 @@ def batch_script(target: Target, folder: RunFolder, scenario: Scenario) -> str:
     launch = shlex.split(target.launch) if target.launch else None
     lines = [
         "#!/bin/bash",
+        f"cd {shlex.quote(str(folder.path))} || exit",
+        f"exec >> {folder.log.name} 2>&1",
         "# Only one job may write to this folder.",
         f"mkdir {STARTED_MARK} || exit",
         "(",
@@ -53,10 +54,9 @@ def sbatch_command(target: Target, folder: RunFolder, scenario: Scenario) -> lis
         *(f"--{flag}={value}" for flag, value in chosen.items() if value),
         "--parsable",
         "--no-requeue",
-        "--open-mode=append",
         f"--ntasks={scenario.processes}",
         f"--job-name={job_name(folder)}",
         f"--chdir={folder.path}",
-        f"--output={folder.log.name}",
+        "--output=/dev/null",  # Slurm would read a % in the log's path as a pattern.
         str(folder.path / SCRIPT_FILE),
     ]

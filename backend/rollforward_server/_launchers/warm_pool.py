@@ -1,6 +1,8 @@
 """The worker's warm solver processes."""
 
 import json
+import logging
+import math
 import subprocess
 import sys
 import threading
@@ -14,6 +16,8 @@ from rollforward_server._launchers.job import exit_status, solver_environment
 from rollforward_server._launchers.local_job import LocalJob, ProcessMark
 
 _IDLE_SECONDS = 300.0
+_USUAL_START_SECONDS = 7.0
+_log = logging.getLogger(__name__)
 
 
 class _WarmProcess:
@@ -69,6 +73,7 @@ class WarmPool:
         self.kernels_ready = False
         self._wake = wake
         self._processes = [_WarmProcess(self._on_free)]
+        self._explain_wait_at = time.monotonic() + _USUAL_START_SECONDS
 
     def _on_free(self) -> None:
         self.kernels_ready = True
@@ -84,6 +89,9 @@ class WarmPool:
 
     def tidy(self) -> None:
         """Forget the dead, and give back the memory of all but one that has long been idle."""
+        if not self.kernels_ready and time.monotonic() > self._explain_wait_at:
+            _log.info("Compiling the solver's kernels, as on every first start; runs wait for it")
+            self._explain_wait_at = math.inf
         for process in self._processes[::-1]:
             idle = process.is_free() and time.monotonic() - process.used_at > _IDLE_SECONDS
             if process.child.poll() is not None or (idle and len(self._processes) > 1):

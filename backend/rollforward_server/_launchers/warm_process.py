@@ -9,13 +9,11 @@ import json
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rollforward._run.job import run_here
-from rollforward._run.prepare import load_kernels
-
+from rollforward._kernels.prepare import prepare
 from rollforward._run.folder import RunFolder
 from rollforward_server._launchers.job import EXIT_FILE
 
@@ -35,11 +33,11 @@ def _output_to(log: Path) -> Iterator[None]:
         os.close(own)
 
 
-def _run(folder: RunFolder) -> None:
+def _run(folder: RunFolder, solve: Callable[[RunFolder], None]) -> None:
     status = 0
     with _output_to(folder.log):
         try:
-            run_here(folder)
+            solve(folder)
         except Exception:
             traceback.print_exc()
             status = 1
@@ -50,12 +48,14 @@ def _run(folder: RunFolder) -> None:
 def main() -> None:
     answers = os.dup(1)
     os.dup2(2, 1)
-    load_kernels()
+    prepare()  # Before the import, which would compile without taking turns with others.
+    from rollforward._run.job import run_here
+
     gc.freeze()  # The collection after each run then skips all that the imports made.
     with suppress(BrokenPipeError):
         os.write(answers, b"\n")
         for line in sys.stdin:
-            _run(RunFolder(Path(json.loads(line))))
+            _run(RunFolder(Path(json.loads(line))), run_here)
             os.write(answers, b"\n")
 
 

@@ -7,7 +7,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from rollforward._run.launch import check_mpi
 from sqlalchemy.exc import DBAPIError
 
 from rollforward._run.folder import RunFolder
@@ -17,6 +16,7 @@ from rollforward_server._launchers.local import site_mpiexec
 from rollforward_server._launchers.slurm_commands import call
 from rollforward_server._launchers.slurm_script import SCRIPT_FILE, batch_script, sbatch_command
 from rollforward_server._launchers.targets import Target, load_targets
+from rollforward_server._operations.mpi_trial import try_death, try_ranks
 from rollforward_server._operations.schema import stored_revision
 from rollforward_server._queue.health import broker_trouble
 from rollforward_server._queue.heartbeat import live_workers
@@ -46,13 +46,13 @@ def examine(settings: Settings) -> Iterator[Finding]:
 
 def _mpi(settings: Settings) -> Iterator[Finding]:
     mpiexec = site_mpiexec(settings)
-    if trouble := check_mpi(mpiexec, fault_tolerance=False):
+    if trouble := try_ranks(mpiexec):
         yield Finding("MPI", False, trouble)
         yield Finding("Fault tolerance", False, "It cannot be tried until MPI works.")
         return
-    yield Finding("MPI", True, f"{settings.mpiexec or 'The bundled mpiexec'} starts ranks.")
-    trouble = check_mpi(mpiexec, fault_tolerance=True)
-    yield Finding("Fault tolerance", not trouble, trouble or "This MPI lets ranks die.")
+    yield Finding("MPI", True, f"{settings.mpiexec or 'The bundled mpiexec'} started two ranks.")
+    trouble = try_death(mpiexec)
+    yield Finding("Fault tolerance", not trouble, trouble or "A rank outlived a killed one.")
 
 
 def _database(settings: Settings) -> Finding:

@@ -6,7 +6,8 @@ from typing import Literal
 
 from rollforward._run.events import Event, Failed, Finished, read_events
 from rollforward._run.folder import RunFolder
-from rollforward_server._launchers.job import Job, JobState, last_lines
+from rollforward._run.launch import log_tail
+from rollforward_server._launchers.job import Job, JobState
 
 _GRACE_SECONDS = 4.0
 
@@ -87,6 +88,6 @@ class Follower:
         reason = f"The solver ended without a result ({state.label})."
         if "SIGKILL" in state.label:
             reason += " The system does that to a process when memory runs out."
-        if log := last_lines(self.folder.log):
+        if log := log_tail(self.folder.log):
             reason += f" Its log ends:\n{log}"
         return Aborted("failed", reason)

@@ -37,7 +37,7 @@ def serve(
 ) -> None:
     """`announce` gets the address, once it answers, and whether the demo was queued."""
     load_targets(settings)  # A mistake in the file should stop us here, not in a child.
-    settings.data_dir.mkdir(parents=True, exist_ok=True)
+    settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     with ExitStack() as stack:
         listener = stack.enter_context(listen(settings))
         address = address_of(listener)
