@@ -2,8 +2,8 @@
 
 import ipaddress
 import socket
-import time
 from collections import Counter
+from time import monotonic
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -78,7 +78,7 @@ class Gate:
             return False
 
     def _check_rate(self, scope: Scope) -> Response | None:
-        minute, second = divmod(int(time.monotonic()), 60)
+        minute, second = divmod(int(monotonic()), 60)
         if minute != self._minute:
             self._minute, self._requests = minute, Counter()
         address = (scope.get("client") or ("",))[0]

@@ -13,12 +13,14 @@ from rollforward_server._services.errors import TooLarge
 
 MAX_EVENTS = 100_000
 _MAX_OF_KIND = {"started": 1000, "processes": 2000, "notice": 2000, "recovery": 20_000}
+_MAX_STORY_BYTES = 2**27
+"""Of the events without arrays, which are all read whenever the run is shown."""
 _PARSER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="event")])
 
 
 def checked_events(bundle: Unzipper, name: str) -> Iterator[Event]:
     """As in a run's own folder, a line that is no event was cut short by its writer's death."""
-    subdomains = 0
+    subdomains = story = 0
     seen = Counter[str]()
     for number, line in enumerate(bundle.lines(name), 1):
         if number > MAX_EVENTS:
@@ -30,6 +32,9 @@ def checked_events(bundle: Unzipper, name: str) -> Iterator[Event]:
         seen[event.event] += 1
         if seen[event.event] > _MAX_OF_KIND.get(event.event, MAX_EVENTS):
             raise TooLarge(f"{name:.200} has too many events of the kind {event.event}.")
+        story += 0 if isinstance(event, Stepped | Sliced) else len(line)
+        if story > _MAX_STORY_BYTES:
+            raise TooLarge(f"{name:.200} has over {_MAX_STORY_BYTES:,} bytes besides its steps.")
         if isinstance(event, Started) and seen["started"] == 1:
             subdomains = event.subdomains
         try:

@@ -1,6 +1,5 @@
 """Runs as flat tables: one row a run, or one row a step."""
 
-import csv
 import io
 import json
 from typing import IO, Any, Literal
@@ -11,6 +10,7 @@ from rollforward_server._services.archive import Archive
 from rollforward_server._services.runs import get_runs
 from rollforward_server._services.views import RunDetail, RunItem
 from rollforward_server._storage.facets import flatten
+from rollforward_ui._tables import table as ui_tables
 
 TableName = Literal["runs", "history"]
 Row = dict[str, Any]
@@ -19,7 +19,6 @@ _FIRST_COLUMNS: dict[TableName, list[str]] = {
     "history": ["id", "name", "step", *Step.model_fields],
 }
 _IN_STUDY = {"label", "role", "twin", "delay"}
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def columns_of(archive: Archive, selection: Selection, table: TableName) -> dict[str, list[Any]]:
@@ -63,15 +62,8 @@ def _cell(value: Any) -> Any:
 
 def write_csv(columns: dict[str, list[Any]], out: IO[bytes]) -> None:
     text = io.TextIOWrapper(out, "utf-8", newline="")
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    writer.writerows(map(_as_text, row) for row in zip(*columns.values(), strict=True))
+    ui_tables.write_csv(text, [list(columns), *zip(*columns.values(), strict=True)])
     text.detach()
-
-
-def _as_text(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
 def write_parquet(columns: dict[str, list[Any]], out: IO[bytes]) -> None:

@@ -1,5 +1,6 @@
 """What a scenario would take, before it is submitted."""
 
+import json
 from typing import Any
 
 import tomli_w
@@ -28,9 +29,18 @@ def check(settings: Settings, table: dict[str, Any]) -> Check:
         dofs=max(size.dofs for size in sizes),
         subdomains=max(size.subdomains for size in sizes),
         memory_bytes=max(size.memory_bytes for size in sizes),
-        table=table,
+        table=storable(table),
         text=tomli_w.dumps(_without_nulls(table)),
     )
+
+
+def storable(table: dict[str, Any]) -> dict[str, Any]:
+    """A study's own values have been checked, but not those that its axes replace."""
+    try:
+        json.dumps(table, allow_nan=False, ensure_ascii=False).encode()
+    except (TypeError, ValueError):
+        raise ScenarioError("", "values must be finite numbers, text, true or false") from None
+    return table
 
 
 def _size(scenario: Scenario) -> Size:

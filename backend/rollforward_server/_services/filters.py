@@ -16,7 +16,7 @@ from rollforward._scenario.model import Fault, Scenario
 from rollforward_server._storage.facets import STATE_KEYS, encode, flatten
 from rollforward_server._storage.tables import Facet
 
-_FILTER = re.compile(r"\s*([\w.]+)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*", re.DOTALL)
+_FILTER = re.compile(r"\s*([\w.]+)\s*(<=|>=|!=|=|<|>)\s*(.*?)\s*", re.DOTALL)
 _ORDERS: dict[str, Callable[[Any, Any], ColumnElement[bool]]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -24,6 +24,7 @@ _ORDERS: dict[str, Callable[[Any, Any], ColumnElement[bool]]] = {
     ">=": operator.ge,
 }
 _KEYS = [*dict(flatten(Scenario(faults=[Fault()]).model_dump())), *STATE_KEYS]
+_LISTS = re.compile(r"tag|word|faults\.\d+\.(at|subdomains)|problem\.neumann|output\.field_cycles")
 _LAST_CHARACTER = "\U0010ffff"
 _facet = aliased(Facet, name="facet")
 
@@ -58,6 +59,8 @@ def check_key(parameter: str, key: str) -> str:
             f"; did you mean {near}?" for near in difflib.get_close_matches(key, _KEYS, 1)
         )
         raise ScenarioError(parameter, f"runs have no {key!r}{hint}")
+    if parameter == "sort" and _LISTS.fullmatch(key):
+        raise ScenarioError(parameter, f"a run may have several values of {key}")
     return key
 
 

@@ -19,7 +19,7 @@ from rollforward_server._storage.packing import join_event
 from rollforward_server._storage.tables import Member, Run, RunEvent, Study
 
 LOG_TAIL_BYTES = 2**16
-_FROM_EVENTS = {"history", "recoveries", "processes", "notices", "timings", "provenance"}
+_FROM_EVENTS = Result.model_fields.keys() - RunItem.model_fields.keys()
 
 
 def run_rows(session: Session, run_ids: Sequence[str]) -> list[Run]:

@@ -30,8 +30,9 @@ def cancel_study(session: Session, study_id: str, caller: Caller) -> None:
     needed = needed.where(~Study.cancelled, Run.finished_at.is_(None))
     spared = set(session.scalars(needed))
     for member in members_of(session, study):
-        if member.run.study_id is not None and member.run_number not in spared:
-            _cancel(session, member.run)
+        run = member.run
+        if run.study_id is not None and run.number not in spared and caller.may_change(run.owner):
+            _cancel(session, run)
 
 
 def _cancel(session: Session, run: Run) -> None:

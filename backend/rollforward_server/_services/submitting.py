@@ -18,6 +18,7 @@ from rollforward_server._accounts.roles import LOCAL, Caller
 from rollforward_server._launchers.targets import load_targets
 from rollforward_server._queue.doorbell import ring
 from rollforward_server._services.archive import Archive
+from rollforward_server._services.checking import storable
 from rollforward_server._services.errors import Conflict
 from rollforward_server._services.meshes import hash_of, runnable_scenario
 from rollforward_server._services.reuse import equals_of, take_over
@@ -63,7 +64,7 @@ def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitt
             take_over(archive, session, run, source)
         return Submitted(run.id, created=True)
 
-    return _submit_once(archive, ["run", table], order, make)
+    return _submit_once(archive, ["run", storable(table)], order, make)
 
 
 def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
@@ -95,7 +96,7 @@ def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submi
             session.add(member)
         return Submitted(study.id, created=True)
 
-    return _submit_once(archive, ["study", table], order, make)
+    return _submit_once(archive, ["study", storable(table)], order, make)
 
 
 def run_again(archive: Archive, run_id: str, order: Order) -> Submitted:

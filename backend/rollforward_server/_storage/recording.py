@@ -21,12 +21,15 @@ from rollforward_server._storage.facets import index_state
 from rollforward_server._storage.packing import split_event
 from rollforward_server._storage.tables import Run, RunEvent
 
+_MOST_BYTES_HELD = 2**24
+
 
 def store_events(session: Session, run: Run, events: Iterable[Event]) -> None:
     """Store events as `apply_event` would take them: repeats are dropped, and an end is final.
 
     Move `run.events_offset` in the same transaction, and each line of the file is stored once.
     """
+    held = 0
     for event in events:
         if not run.active:
             return
@@ -36,6 +39,10 @@ def store_events(session: Session, run: Run, events: Iterable[Event]) -> None:
         row.run_number = run.number
         session.add(row)
         _summarise(session, run, event)
+        held += len(row.packed or b"")
+        if held > _MOST_BYTES_HELD:
+            session.flush()
+            held = 0
 
 
 def mark_running(session: Session, run: Run) -> None:
@@ -84,6 +91,8 @@ def _summarise(session: Session, run: Run, event: Event) -> None:
         case Started():
             run.dofs, run.subdomains = event.dofs, event.subdomains
             run.setup_seconds = event.setup_seconds
+            if event.provenance.get("solver_version") != run.reusable_by:
+                run.reusable_by = None
             mark_running(session, run)
         case Stepped():
             run.steps, run.cycles = run.steps + 1, event.step.cycle
