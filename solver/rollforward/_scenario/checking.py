@@ -30,7 +30,6 @@ def to_scenario(table: Mapping[str, Any]) -> Scenario:
     """Check everything that can be checked without opening a mesh file."""
     mistakes: list[Mistake] = []
     tidied = tidy(plain_table(table), scenario_schema(), (), mistakes)
-    refuse(mistakes[_MOST_MISTAKES:] and mistakes)
     try:
         scenario = Scenario.model_validate(tidied)
     except ValidationError as error:
@@ -56,8 +55,8 @@ def tidy(value: Any, schema: Schema, path: tuple[object, ...], mistakes: list[Mi
     match value:
         case dict() if kind == "object":
             known = schema["properties"]
-            for key in [key for key in value if key not in known][: _MOST_MISTAKES - len(mistakes)]:
-                if len(mistakes) <= _MOST_MISTAKES:
+            for key in value:
+                if key not in known and len(mistakes) < _MOST_MISTAKES:
                     mistakes.append(Mistake(dotted(*path, key), unknown_key((*path, key))))
             return {
                 key: tidy(item, known[key], (*path, key), mistakes)
@@ -75,7 +74,8 @@ def tidy(value: Any, schema: Schema, path: tuple[object, ...], mistakes: list[Mi
             return json.dumps(value)  # As text it is refused, where True would count as 1.
         case str() if "enum" in schema:
             word = value.strip().lower()
-            return _SPELLINGS.get(word, word)
+            choices = {choice.lower(): choice for choice in schema["enum"]}
+            return choices.get(_SPELLINGS.get(word, word), value)
         case str() if kind in ("integer", "number"):
             return _as_number(value)
         case str() if kind == "boolean":
@@ -106,7 +106,7 @@ def _explain(error: ErrorDetails) -> Mistake:
         return Mistake(key, error["msg"].removeprefix("Value error, "))
     hint = ""
     if isinstance(given, str) and "enum" in schema:
-        hint = did_you_mean(given, schema["enum"])
+        hint = did_you_mean(given.lower(), schema["enum"])
     elif isinstance(given, str) and re.fullmatch(r"[ +-]*[0-9]+,[0-9][0-9eE+,. -]*", given):
         hint = "; write a decimal point, not a comma, and lists in [brackets]"
     return Mistake(key, f"must be {allowed(schema)}, not {shown(given)}{hint}")

@@ -39,7 +39,7 @@ def read_gmsh(data: bytes) -> Contents:
     )
     mesh = through_meshio(b"".join(kept), "gmsh", ".msh")
     _check_all_read(mesh, sections["elements"], version, size_code)
-    titles = re.findall(r'^2\s+(\d+)\s+"?(.*?)"?$', decode(sections.get("physicalnames", "")), re.M)
+    titles = re.findall(r'^2 +(\d+) +"?(.*?)"?$', decode(sections.get("physicalnames", "")), re.M)
     names = {int(tag): [title, tag] for tag, title in titles}
     if version != "4.1":
         return contents_of(mesh, "gmsh:physical", lambda tag: names.get(tag, [str(tag)]))

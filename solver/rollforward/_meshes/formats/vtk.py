@@ -22,7 +22,7 @@ def read_vtk(data: bytes) -> Contents:
     declared = re.search(rb"^[ \t]*CELL_TYPES[ \t]+(\d+)", data, re.IGNORECASE | re.MULTILINE)
     if declared and int(declared[1]) == 0:
         raise MeshError("it is empty: it has no cells")
-    mesh = through_meshio(data, "vtk", ".vtk")
+    mesh = through_meshio(data + b"\n", "vtk", ".vtk")  # Gmsh leaves the last line end out.
     if declared:
         check_count(mesh, int(declared[1]))
     return _contents(mesh)
