@@ -7,7 +7,7 @@ p < q < r, for size > i > j > 0, lies at p + (i·(q − p) + j·(r − q)) / siz
 from typing import NamedTuple
 
 from rollforward._kernels.compiling import inlined, kernel
-from rollforward._kernels.layout import Indices, IndexTable, Labels, Matrix, Vector
+from rollforward._kernels.layout import IndexTable, Indices, Labels, Matrix, Vector
 
 
 class Couplings(NamedTuple):

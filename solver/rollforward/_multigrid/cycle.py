@@ -40,6 +40,9 @@ class Multigrid:
             level.prepare()
         self._solve_level_0 = self._level_0_solver(depths.start)
         self._cycle_work = self._work(self._top, settings.cycle)
+        coarser = sum(self._work(index, settings.cycle) for index in range(self._top))
+        self.start_work = coarser / self._cycle_work
+        """What full multigrid does before its cycle on the finest level, in cycles."""
         self.progress = 0.0
         """How much of the current or last cycle is done; the way down is 0.5."""
         self._may_reach: MayReach | None = None
@@ -135,8 +138,8 @@ class Multigrid:
             self.levels[index].sweep(COLLECT if left else finally_, self.levels[index - 1])
             self.progress += share
 
-    def start_from_coarse_levels(self) -> float:
-        """Full multigrid, up to the first guess on the finest level. Returns its work in cycles.
+    def start_from_coarse_levels(self) -> None:
+        """Full multigrid, up to the first guess on the finest level.
 
         The free values are dropped, and the fixed ones are injected into every level.
         """
@@ -163,5 +166,3 @@ class Multigrid:
             if index < self._top:
                 self._visit(index, self.settings.cycle)
         self._stopwatch.switch(None)
-        work = sum(self._work(index, self.settings.cycle) for index in range(self._top))
-        return work / self._cycle_work

@@ -13,18 +13,22 @@ from rollforward._parallel.team import Team
 
 
 class Domain:
-    """The `active` blocks of a mesh. What they share with the others is fixed, like the boundary.
-
-    `owner` gives each block's rank, and `grid` holds this rank's blocks, active or not.
+    """`owner` gives each block's rank, `grid` holds this rank's blocks, and `free` says which of
+    the mesh's primitives are unknown. Blocks that are not `active` stay as they are.
     """
 
-    def __init__(self, grid: Grid, team: Team, owner: Ints, active: Flags | None = None) -> None:
-        self.grid, self.mesh, self.team, self.owner = grid, grid.mesh, team, owner
+    def __init__(
+        self, grid: Grid, team: Team, owner: Ints, free: Flags, active: Flags | None = None
+    ) -> None:
+        self.grid, self.mesh, self.team, self.owner, self.free = grid, grid.mesh, team, owner, free
         self.active = np.ones(len(owner), np.bool_) if active is None else active
-        topology = self.mesh.topology
-        self.free = ~(topology.closure(self.mesh.dirichlet) | topology.touched_by(~self.active))
-        self._first_block = topology.lowest(np.arange(len(owner)))
+        self._first_block = self.mesh.topology.lowest(np.arange(len(owner)))
         self._halos: dict[int, Halo] = {}
+
+    def without(self, blocks: Flags, team: Team) -> "Domain":
+        """The problem on the other blocks, on the same storage, with the interface frozen."""
+        free = self.free & ~self.mesh.topology.touched_by(blocks)
+        return Domain(self.grid, team, self.owner, free, ~blocks)
 
     def unknowns(self, size: int) -> int:
         on_skeleton = nodes_per_primitive(self.mesh, np.flatnonzero(self.free), size).sum()

@@ -27,6 +27,11 @@ class Estimate:
     def total(self, criterion: str = "estimate") -> float:
         return float(np.sqrt(np.square(self.by(criterion)).sum()))
 
+    def root_mean_squares(self, unknowns: int) -> tuple[float, float]:
+        """η, and the residual likewise."""
+        root = max(unknowns, 1) ** 0.5
+        return self.total() / root, self.total("residual") / root
+
 
 def hierarchical_estimate(
     levels: list[Level], solve_level_0: Callable[[], None], norm: str

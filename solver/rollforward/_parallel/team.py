@@ -84,3 +84,34 @@ class Solo:
 
     def call_off(self) -> None:
         self._called_off = True
+
+
+class Job(Protocol):
+    """All processes of a run."""
+
+    @property
+    def world(self) -> Team:
+        """Those that live."""
+
+    @property
+    def tolerant(self) -> bool:
+        """Whether the others can go on when one dies."""
+
+    def agree(self, done: bool) -> bool:
+        """Whether all are alive and done. If not, `world` shrinks to the living."""
+
+    def silence(self) -> float:
+        """Seconds since this process last heard from the others."""
+
+
+class SoloJob:
+    tolerant = False
+
+    def __init__(self) -> None:
+        self.world = Solo()
+
+    def agree(self, done: bool) -> bool:
+        return done
+
+    def silence(self) -> float:
+        return 0.0

@@ -9,6 +9,7 @@ from rollforward._scenario.model import Mode, Scenario
 
 Status = Literal["queued", "running", "converged", "not_converged", "failed", "cancelled"]
 Phase = Literal["global", "fault", "faulty", "healthy", "recoupled"]
+Ending = Literal["bound", "count", "stall", "forecast", "fault", "rollback", "skipped"]
 
 
 def _finite_or_none(value: float | None) -> float | None:
@@ -69,9 +70,7 @@ class Recovery(Record):
     sigma_grb: Measured = None
     faulty_cycles: int = 0
     healthy_cycles: float = 0.0
-    ended_by: Literal["bound", "count", "stall", "forecast", "fault", "rollback", "skipped"] = (
-        "skipped"
-    )
+    ended_by: Ending = "skipped"
     detect_seconds: float | None = None
     repair_seconds: float | None = None
     rebuild_seconds: float | None = None

@@ -1,0 +1,92 @@
+"""A scenario's whole problem, as one rank holds it, and what a fault does to it."""
+
+import numpy as np
+
+from rollforward._arrays import Flags, Ints
+from rollforward._formula.problem import problem_data
+from rollforward._grids.grid import Grid, interleave
+from rollforward._grids.operator import Operator
+from rollforward._grids.sampling import fill_source, skeleton_values
+from rollforward._meshes.mesh import Mesh
+from rollforward._multigrid.domain import Domain
+from rollforward._parallel.team import Team
+from rollforward._scenario.model import Scenario
+
+
+class WholeProblem:
+    def __init__(self, scenario: Scenario, mesh: Mesh) -> None:
+        self.mesh, self.data, self.operator = mesh, problem_data(scenario), Operator(mesh)
+        self.depth = mesh.depth + scenario.mesh.levels
+        self.free = ~mesh.topology.closure(mesh.dirichlet)
+        self._grid: Grid | None = None
+
+    @property
+    def grid(self) -> Grid:
+        assert self._grid is not None, "this rank holds nothing yet"
+        return self._grid
+
+    def blocks_of(self, subdomains: list[int]) -> Flags:
+        return np.isin(self.mesh.subdomain, subdomains)
+
+    def hold(self, blocks: Ints) -> None:
+        """Make these this rank's blocks. Old ones keep their values, and new ones start at zero."""
+        old = self._grid
+        if old is not None and np.array_equal(old.blocks, blocks):
+            return
+        grid = Grid(self.operator, blocks, self.depth)
+        kept = np.isin(blocks, old.blocks if old else [])
+        if old is not None:
+            for some in np.array_split(blocks[kept], 1 + old.finest.u.size // 2**22):
+                grid.write_blocks(grid.finest.u, some, old.read_blocks(old.finest.u, some))
+                grid.write_blocks(grid.finest.f, some, old.read_blocks(old.finest.f, some))
+        fill_source(grid, self.data.source, ~kept)
+        fixed = grid.patch.nodes_of(~self.free, grid.finest.size)
+        self._boundary = fixed, skeleton_values(grid, self.data.boundary, fixed)
+        self._grid = grid
+
+    def domain(self, team: Team, owner: Ints) -> Domain:
+        """`owner` gives each subdomain's rank."""
+        return Domain(self.grid, team, owner[self.mesh.subdomain], self.free)
+
+    def start_from_zero(self) -> None:
+        level = self.grid.finest
+        level.u.fill(0.0)
+        self._write_skeleton(np.zeros_like(level.rhs))
+
+    def destroy(self, lost: Flags) -> None:
+        """Overwrite all that these blocks hold with NaN, so that any later use of it would show."""
+        self._overwrite(lost, np.nan)
+
+    def restore(self, domain: Domain, lost: Flags, with_source: bool) -> None:
+        """Restart these blocks from zero, and give every shared node its first surviving copy.
+
+        That also mends copies that differ because a death cut an exchange short.
+        """
+        grid, level = self.grid, self.grid.finest
+        self._overwrite(lost, 0.0, keep_source=not with_source)
+        if with_source:
+            fill_source(grid, self.data.source, lost[grid.blocks])
+
+        topology, blocks = self.mesh.topology, np.arange(len(lost))
+        keeper = topology.lowest(np.where(lost, len(lost), blocks))
+        keeps = interleave(keeper[topology.primitives[grid.blocks]] == grid.blocks[:, None], False)
+        values = np.zeros_like(level.rhs)
+        for groups in level.chunks():
+            chosen = keeps[groups][:, level.lattice.parts]
+            copies = level.u[groups].take(level.lattice.surface.nodes, axis=1)
+            values[level.slots[groups][chosen]] = copies[chosen]
+        domain.halo(level.size).add_up(values)
+        self._write_skeleton(values)
+
+    def _write_skeleton(self, values: np.ndarray) -> None:
+        fixed, boundary = self._boundary
+        values[fixed] = boundary
+        self.grid.finest.write_skeleton(self.grid.finest.u, values)
+
+    def _overwrite(self, lost: Flags, value: float, keep_source: bool = False) -> None:
+        grid = self.grid
+        blocks = grid.blocks[lost[grid.blocks]]
+        for level in grid.levels:
+            grid.write_blocks(level.u, blocks, value)
+            if not (keep_source and level is grid.finest):
+                grid.write_blocks(level.f, blocks, value)

@@ -1,0 +1,140 @@
+"""Teams on MPI communicators. Importing this starts MPI."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mpi4py import MPI
+
+from rollforward._arrays import Floats
+from rollforward._parallel.team import Item, RankDied, Team
+from rollforward._parallel.watchdog import Watchdog
+
+_DEATHS = {MPI.ERR_PROC_FAILED, MPI.ERR_PROC_FAILED_PENDING, MPI.ERR_REVOKED}
+_ARRAY, _NOTE = 1, 2
+
+
+def tolerates_deaths() -> bool:
+    """Whether ULFM is on. Without it, mpi4py's Shrink and Agree quietly do something else."""
+    enabled = os.environ.get("OMPI_MCA_mpi_ft_enable", "").lower() in ("1", "true")
+    return enabled and MPI.get_vendor()[0] == "Open MPI"
+
+
+class MpiJob:
+    """All processes of a run, and every communicator among them."""
+
+    def __init__(self, watchdog: Watchdog) -> None:
+        self.watchdog, self.tolerant = watchdog, tolerates_deaths()
+        self.traffic: Counter[str] = Counter()
+        self.communicators: list[MPI.Intracomm] = []
+        self.abandoned: list[Any] = []
+        """Transfers that a death cut short. MPI may still write to their buffers."""
+        with watchdog:
+            self.world = MpiTeam(self, MPI.COMM_WORLD.Dup(), list(range(MPI.COMM_WORLD.size)))
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        try:
+            with self.watchdog:
+                yield
+        except MPI.Exception as error:
+            if self.tolerant and error.Get_error_class() in _DEATHS | {MPI.ERR_IN_STATUS}:
+                raise RankDied from error
+            raise
+
+    def call_off(self) -> None:
+        """Revoke every communicator: a rank may be waiting on any of them."""
+        if self.tolerant:
+            for communicator in list(self.communicators):
+                communicator.Revoke()
+
+    def silence(self) -> float:
+        return time.monotonic() - self.watchdog.last_contact
+
+    def agree(self, done: bool) -> bool:
+        """Whether all are alive and done. If not, `world` shrinks to the living."""
+        if not self.tolerant:
+            return done
+        old = self.world
+        try:
+            with self.waiting():
+                if old.communicator.Agree(done):
+                    return True
+        except RankDied:
+            pass
+        self.call_off()
+        with self.watchdog:
+            shrunk = MPI.Intracomm(old.communicator.Shrink())
+        self.communicators.clear()
+        ranks = shrunk.Get_group().Translate_ranks(None, old.communicator.Get_group())
+        self.world = MpiTeam(self, shrunk, [old.members[rank] for rank in ranks])
+        return False
+
+
+class MpiTeam:
+    def __init__(self, job: MpiJob, communicator: MPI.Intracomm, members: list[int]) -> None:
+        communicator.Set_errhandler(MPI.ERRORS_RETURN)
+        job.communicators.append(communicator)
+        self._job, self.communicator, self.traffic = job, communicator, job.traffic
+        self.members, self.me = members, members[communicator.rank]
+        self._rank = {member: rank for rank, member in enumerate(members)}
+
+    def add_up(self, values: Floats) -> None:
+        self.traffic["reductions"] += 1
+        with self._job.waiting():
+            self.communicator.Allreduce(MPI.IN_PLACE, values)
+
+    def swap(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
+        requests = []
+        try:
+            with self._job.waiting():
+                for member, values in incoming.items():
+                    requests.append(self.communicator.Irecv(values, self._rank[member], _ARRAY))
+                for member, values in outgoing.items():
+                    requests.append(self.communicator.Isend(values, self._rank[member], _ARRAY))
+                    self.traffic["bytes"] += values.nbytes
+                for request in requests:
+                    request.Wait()
+        except RankDied:
+            self._job.abandoned.append((requests, outgoing, incoming))
+            raise
+        self.traffic["messages"] += len(outgoing)
+
+    def collect(self, item: Item) -> list[Item]:
+        with self._job.waiting():
+            return self.communicator.allgather(item)
+
+    def barrier(self) -> None:
+        with self._job.waiting():
+            self.communicator.Barrier()
+
+    def subteam(self, members: list[int]) -> Team | None:
+        with self._job.waiting():
+            part = self.communicator.Split(0 if self.me in members else MPI.UNDEFINED, self.me)
+        team = MpiTeam(self._job, MPI.Intracomm(part), sorted(members)) if part else None
+        # Nobody may wait on it before all its members know it, or its revocation could be missed.
+        self.barrier()
+        return team
+
+    def release(self) -> None:
+        self._job.communicators.remove(self.communicator)
+        self.communicator.Free()
+
+    def post(self, member: int, note: Any) -> None:
+        with self._job.waiting():
+            self.communicator.send(note, self._rank[member], _NOTE)
+
+    def poll(self, member: int) -> Any:
+        with self._job.waiting():
+            message = self.communicator.improbe(self._rank[member], _NOTE)
+            if message is not None:
+                return message.recv()
+            if self._job.tolerant and self.communicator.Is_revoked():
+                raise RankDied
+            return None
+
+    def call_off(self) -> None:
+        self._job.call_off()

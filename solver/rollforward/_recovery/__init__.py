@@ -1,0 +1,1 @@
+"""Faults, and the strategies that answer them."""

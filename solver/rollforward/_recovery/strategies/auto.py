@@ -1,0 +1,5 @@
+from rollforward._recovery.strategies.adaptive import Adaptive
+
+
+class Auto(Adaptive):
+    pass

@@ -1,0 +1,140 @@
+"""Pointwise solution, estimate, error and residual: on a plane, and as a file for ParaView."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rollforward._arrays import Floats, Ints
+from rollforward._grids.grid import Grid
+from rollforward._grids.numbering import Patch
+from rollforward._grids.reference import barycentric, index_of, lattice
+from rollforward._kernels.lanes import LANES
+from rollforward._multigrid.cycle import Multigrid
+from rollforward._multigrid.diagnostics import residual_field
+from rollforward._multigrid.estimator import estimate_field
+from rollforward._run.context import RunContext
+from rollforward._run.events import Sliced, pack
+
+_PIXELS = 129
+_VTU_NODES = 350_000  # one rank writes the file, so it must not grow with the fine grid
+
+
+def save_fields(run: RunContext) -> None:
+    solution = run.discrete_solution()
+    with run.off_the_clock("fields"):
+        settings = run.scenario.solver.model_copy(update={"norm": "l2"})
+        multigrid, u = Multigrid(run.multigrid.domain, settings), run.whole.grid.finest.u
+        multigrid.estimate()
+        fields = {
+            "solution": u,
+            "estimate": estimate_field(multigrid.levels),
+            "error": solution - u,
+            "residual": residual_field(multigrid.finest),
+        }
+        run.multigrid.finest.forget()
+        event = _slice(run, fields)
+        if run.scenario.output.vtu and run.journal.folder:
+            event.vtu = f"cycle-{run.state.cycle:04}.vtu"
+            _write_vtu(run, fields, run.journal.folder.fields / event.vtu)
+    run.emit(event)
+
+
+class _Samples(NamedTuple):
+    pixel: Ints
+    block: Ints
+    position: Floats
+    """In the block's lattice, scaled to size 1."""
+
+
+def _slice(run: RunContext, fields: dict[str, Floats]) -> Sliced:
+    output, points, grid = run.scenario.output, run.whole.mesh.points, run.whole.grid
+    normal, low, high = "xyz".index(output.slice_axis), points.min(axis=0), points.max(axis=0)
+    axes = [np.linspace(low[k], high[k], _PIXELS) for k in range(3)]
+    axes[normal] = low[normal : normal + 1] + output.slice_position * (high - low)[normal]
+    samples = _locate(grid, axes)
+
+    # Linear interpolation in the lattice cell whose path takes the axes by falling remainder.
+    position = (
+        np.minimum.accumulate(np.clip(samples.position, 0, 1 - 1e-12), axis=1) * grid.finest.size
+    )
+    origin, remainder = position.astype(np.int64), position % 1
+    order = np.argsort(-remainder, axis=1, kind="stable")
+    path = np.cumsum(np.eye(3, dtype=np.int64)[order], axis=1)
+    nodes = index_of(origin[:, None] + np.pad(path, ((0, 0), (1, 0), (0, 0))))
+    weights = -np.diff(np.take_along_axis(remainder, order, 1), axis=1, prepend=1.0, append=0.0)
+    group, lane = np.divmod(samples.block[:, None], LANES)
+    values = [(field[group, nodes, lane] * weights).sum(axis=1) for field in fields.values()]
+    sums = np.array(
+        [np.bincount(samples.pixel, each, _PIXELS**2) for each in (None, *values)], float
+    )
+    run.team.add_up(sums)
+
+    images = (sums[1:] / sums[0]).reshape(-1, _PIXELS, _PIXELS).transpose(0, 2, 1)
+    horizontal, vertical = (axes[k].tolist() for k in range(3) if k != normal)
+    return Sliced(
+        cycle=run.state.cycle,
+        axis=output.slice_axis,
+        position=float(axes[normal][0]),
+        horizontal=horizontal,
+        vertical=vertical,
+        values=dict(zip(fields, map(pack, images), strict=True)),
+    )
+
+
+def _locate(grid: Grid, axes: list[Floats]) -> _Samples:
+    """The points of a tensor grid that lie in each of this rank's blocks."""
+    corners = grid.mesh.points[grid.mesh.cells[grid.blocks]]
+    margin = 1e-9 * np.ptp(corners, axis=1)
+    lows, highs = (corners.min(axis=1) - margin).T, (corners.max(axis=1) + margin).T
+    first = np.array([np.searchsorted(axis, low) for axis, low in zip(axes, lows, strict=True)])
+    extent = (
+        np.array([np.searchsorted(axis, high) for axis, high in zip(axes, highs, strict=True)])
+        - first
+    )
+    counts = extent.prod(axis=0)
+    block = np.repeat(np.arange(len(counts)), counts)
+    rest = np.arange(len(block)) - np.repeat(np.cumsum(counts) - counts, counts)
+    indices = []
+    for k in range(3):
+        rest, along = np.divmod(rest, extent[k, block])
+        indices.append(first[k, block] + along)
+    points = np.column_stack([axis[index] for axis, index in zip(axes, indices, strict=True)])
+    frames = grid.operator.frames[grid.blocks[block]]
+    position = np.linalg.solve(
+        frames[:, 1:].transpose(0, 2, 1), (points - frames[:, 0])[..., None]
+    )[..., 0]
+    inside = (np.diff(position, axis=1, prepend=1.0, append=0.0) < 1e-9).all(axis=1)
+    pixel = np.ravel_multi_index(indices, [len(axis) for axis in axes])
+    return _Samples(pixel[inside], block[inside], position[inside])
+
+
+def _write_vtu(run: RunContext, fields: dict[str, Floats], path: Path) -> None:
+    import meshio
+
+    grid, mesh = run.whole.grid, run.whole.mesh
+    sizes = [
+        level.size for level in grid.levels if level.lattice.count * len(mesh.cells) <= _VTU_NODES
+    ]
+    shown = lattice(max(sizes, default=1))
+    if shown.size < grid.finest.size:
+        stride = grid.finest.size // shown.size
+        run.notice(f"The VTU files hold one node in {stride} along each direction.")
+    nodes = index_of(shown.nodes() * (grid.finest.size // shown.size))
+    mine = {name: grid.read_blocks(field[:, nodes], grid.blocks) for name, field in fields.items()}
+    parts = run.team.collect((grid.blocks, mine))
+    if not run.leads:
+        return
+    numbers = Patch(mesh, np.arange(len(mesh.cells))).all_nodes(shown)
+    points = np.empty((numbers.max() + 1, 3))
+    points[numbers] = barycentric(shown.nodes(), shown.size) / shown.size @ mesh.points[mesh.cells]
+    data = {name: np.empty(len(points)) for name in fields}
+    for blocks, values in parts:
+        for name, at_nodes in values.items():
+            data[name][numbers[blocks]] = at_nodes
+    cells = numbers[:, index_of(shown.cells())].reshape(-1, 4).astype(np.int32)
+    inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
+    cells[inverted] = cells[inverted][:, [0, 1, 3, 2]]
+    subdomain = np.repeat(mesh.subdomain, shown.size**3).astype(np.int32)
+    path.parent.mkdir(exist_ok=True)
+    meshio.write_points_cells(path, points, [("tetra", cells)], data, {"subdomain": [subdomain]})

@@ -1,0 +1,149 @@
+"""The solve: global cycles, the faults that interrupt them, and the answers to those."""
+
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from rollforward._multigrid.estimator import Estimate
+from rollforward._recovery.bounds import global_mean, local_maximum
+from rollforward._recovery.schedule import casualties
+from rollforward._recovery.strategies import STRATEGIES
+from rollforward._run.context import RunContext
+from rollforward._run.deaths import kill
+from rollforward._run.fields import save_fields
+from rollforward._run.outcome import finish, verdict
+from rollforward._run.results import Recovery
+from rollforward._run.state import Deaths
+from rollforward._scenario.model import Fault
+
+
+class SolveLoop:
+    """Each turn reads what to do from the state alone, so the loop can resume after a death."""
+
+    def __init__(self, run: RunContext) -> None:
+        self._run = run
+        self._strategy = STRATEGIES[run.scenario.recovery.strategy](run)
+
+    def run(self) -> None:
+        run, state = self._run, self._run.state
+        while not state.finished:
+            if not state.result.history:
+                self._note_cycle(run.multigrid.estimate(), run.true_error())
+            elif state.erased or state.orphaned:
+                self._restore_and_recover()
+            elif not state.recovering and verdict(state.result):
+                finish(run)
+            elif state.prepared_cycle < state.cycle:
+                self._between_cycles()
+            elif faults := state.schedule.take_due(state.cycle, state.time):
+                self._strike(faults)
+            elif state.recovering:
+                self._restore_and_recover()
+            else:
+                self._cycle()
+            run.commit()
+
+    def _cycle(self) -> None:
+        run, state, multigrid = self._run, self._run.state, self._run.multigrid
+        begun, start = time.perf_counter(), state.at_start and run.scenario.solver.start == "fmg"
+        if start:
+            multigrid.start_from_coarse_levels()
+            state.time += multigrid.start_work
+        state.at_start = False
+        limit = max(state.schedule.next_in_cycle(state.cycle, state.time), 0.0)
+        estimate = multigrid.measured_cycle(
+            None if limit >= 1 else lambda done: done <= limit + 1e-9
+        )
+        if estimate is None:
+            state.time += limit
+            self._strike(state.schedule.take_due(state.cycle, state.time, limit))
+            return
+        speed = multigrid.unknowns / len(state.workers) / (time.perf_counter() - begun)
+        error = run.true_error()
+        state.cycle, state.time, state.unknowns_a_second = state.cycle + 1, state.time + 1, speed
+        self._note_cycle(estimate, error)
+
+    def _note_cycle(self, estimate: Estimate, error: float | None) -> None:
+        run = self._run
+        run.state.stored = estimate.by(run.scenario.recovery.criterion).copy()
+        run.add_global_step("global", estimate, error)
+        if run.state.cycle in run.scenario.output.field_cycles:
+            save_fields(run)
+
+    def _between_cycles(self) -> None:
+        run, state = self._run, self._run.state
+        self._strategy.before_cycle()
+        folder = run.journal.folder
+        requests = run.team.collect(folder.fault_requests() if folder and run.leads else [])[0]
+        for request in requests[state.requests_seen :]:
+            state.schedule.asked.append(Fault(rank=request.rank, mode=request.mode))
+        state.requests_seen, state.prepared_cycle = len(requests), state.cycle
+
+    def _strike(self, faults: list[Fault]) -> None:
+        run, state = self._run, self._run.state
+        state.erased, victims = casualties(faults, state.owner)
+        for fault in faults:
+            if fault.rank is not None and fault.rank not in state.owner:
+                run.notice(f"Rank {fault.rank} held no subdomain when its fault came.")
+        run.multigrid.finest.forget()
+        if victims:
+            kill(run, victims)
+
+    def _restore_and_recover(self) -> None:
+        run, state = self._run, self._run.state
+        begun = time.perf_counter()
+        lost = _union(state.erased, state.orphaned)
+        state.stored[lost] = np.nan
+        run.whole.destroy(run.whole.blocks_of(state.erased))
+        run.whole.restore(run.multigrid.domain, run.whole.blocks_of(lost), bool(state.erased))
+        restored = time.perf_counter()
+        estimate, error = run.multigrid.estimate(), run.true_error()
+
+        state.recovering = _union(state.recovering, lost)
+        record = state.recovery = self._new_record(restored - begun)
+        state.erased, state.orphaned, state.deaths = [], [], Deaths()
+        run.add_global_step("fault", estimate, error)
+        run.announce(record)
+        run.commit()
+
+        begun = time.perf_counter()
+        self._strategy.recover(record)
+        record.recover_seconds = time.perf_counter() - begun
+        if record.ended_by == "stall":
+            run.notice(
+                "η_F stalled above κσ, as it does at rounding level, so the sides re-coupled."
+            )
+        if record.ended_by not in ("skipped", "fault"):
+            run.add_global_step("recoupled", run.multigrid.estimate(), run.true_error())
+        if record.ended_by != "fault":
+            state.recovering = []
+        record.end, state.recovery = run.now(), None
+        run.announce(record)
+        run.multigrid.finest.forget()
+
+    def _new_record(self, restore_seconds: float) -> Recovery:
+        run, state, deaths = self._run, self._run.state, self._run.state.deaths
+        survivors = run.surviving_estimates()
+        record = Recovery(
+            after_cycle=state.cycle,
+            subdomains=state.recovering,
+            step=len(state.result.history),
+            strategy=run.scenario.recovery.strategy,
+            start=run.now(),
+            end=run.now(),
+            sigma_lrb=local_maximum(survivors) if len(survivors) else None,
+            sigma_grb=global_mean(survivors) if len(survivors) else None,
+            rebuild_seconds=deaths.rebuild_seconds + restore_seconds,
+        )
+        if deaths.ranks:
+            record.mode, record.dead_ranks = "kill", deaths.ranks
+            record.detect_seconds, record.repair_seconds = (
+                deaths.detect_seconds,
+                deaths.repair_seconds,
+            )
+        return record
+
+
+def _union(*lists: Iterable[int]) -> list[int]:
+    return sorted(set().union(*lists))

@@ -1,0 +1,149 @@
+"""The life of one process of a run: set up, work or sleep, and go on when another dies."""
+
+import os
+import socket
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from rollforward._meshes.building import build_mesh
+from rollforward._multigrid.diagnostics import extreme_eigenvalues
+from rollforward._multigrid.whole import WholeProblem
+from rollforward._parallel.shares import share_out
+from rollforward._parallel.team import Job, RankDied, Team
+from rollforward._recovery.schedule import Schedule
+from rollforward._run.context import NAP, RunContext
+from rollforward._run.deaths import regroup, share_state, staffing
+from rollforward._run.events import Started, pack
+from rollforward._run.journal import Journal
+from rollforward._run.loop import SolveLoop
+from rollforward._run.machine import cores
+from rollforward._run.planning import refuse_if_too_large
+from rollforward._run.provenance import provenance
+from rollforward._run.results import Result
+from rollforward._run.state import RunState
+from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.model import Scenario
+
+Outcome = TypeVar("Outcome")
+
+
+def take_part(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> Result:
+    """All processes of the job call this together, and all get the same result or ScenarioError."""
+    with np.errstate(all="ignore"):  # a diverging run overflows, and is reported as such
+        return _Rank(job, run_id, scenario, journal).live()
+
+
+def _together(world: Team, step: Callable[[], Outcome]) -> Outcome:
+    """Bad input may show on one rank alone, and the others must not be left waiting."""
+    try:
+        outcome = step()
+    except ScenarioError as error:
+        world.collect(error)
+        raise
+    for failure in filter(None, world.collect(None)):
+        raise failure
+    return outcome
+
+
+class _Rank:
+    def __init__(self, job: Job, run_id: str, scenario: Scenario, journal: Journal) -> None:
+        hosts = dict(enumerate(job.world.collect((socket.gethostname(), os.getpid()))))
+        self._begun = time.perf_counter()
+        self._neighbours = Counter(host for host, _ in hosts.values())[socket.gethostname()]
+        whole, schedule = _together(job.world, lambda: self._read(scenario))
+        workers = list(range(scenario.ranks))
+        owner = share_out(np.bincount(whole.mesh.subdomain), workers)
+        state = RunState(Result(id=run_id, scenario=scenario), schedule, owner, workers, hosts)
+        self._run = RunContext(job, whole, state, journal)
+
+    def _read(self, scenario: Scenario) -> tuple[WholeProblem, Schedule]:
+        # The cube and the shell are sized before they are built; a file has to be read first.
+        mesh = build_mesh(scenario) if scenario.mesh.kind == "file" else None
+        refuse_if_too_large(scenario, mesh, self._neighbours)
+        mesh = mesh or build_mesh(scenario)
+        return WholeProblem(scenario, mesh), Schedule.of(scenario, mesh)
+
+    def live(self) -> Result:
+        run, job = self._run, self._run.job
+        silence: float | None = None
+        noticed = 0.0
+        while True:
+            try:
+                if silence is not None:
+                    regroup(run, silence, noticed)
+                self._work_or_sleep(after_death=silence is not None)
+                done, silence = True, 0.0
+            except RankDied:
+                done, silence = False, job.silence()
+                job.world.call_off()
+            noticed = time.perf_counter()
+            if job.agree(done):
+                return run.state.result
+
+    def _work_or_sleep(self, after_death: bool) -> None:
+        run, world = self._run, self._run.job.world
+        if run.state.finished:
+            return
+        begun = time.perf_counter()
+        team = world.subteam(run.state.workers)
+        mine = np.flatnonzero(run.state.owner[run.whole.mesh.subdomain] == world.me)
+        _together(world, lambda: run.whole.hold(mine) if team else None)
+        if team is None:
+            self._sleep()
+            return
+        run.connect(team)
+        if not run.state.result.history:
+            self._start(team)
+        elif after_death:
+            self._resume(time.perf_counter() - begun)
+        SolveLoop(run).run()
+        run.call_spares(share_state)
+        share_state(run)
+        team.release()
+
+    def _sleep(self) -> None:
+        run = self._run
+        while not run.state.finished:
+            if task := run.job.world.poll(run.state.workers[0]):
+                task(run)
+            else:
+                time.sleep(NAP)
+
+    def _start(self, team: Team) -> None:
+        run, multigrid = self._run, self._run.multigrid
+        run.whole.start_from_zero()
+        nodes = multigrid.domain.master_nodes
+        crowded = any(team.collect(self._neighbours - run.scenario.spares > cores()))
+        started = Started(
+            dofs=multigrid.unknowns,
+            subdomains=len(nodes),
+            nodes=pack(nodes),
+            setup_seconds=time.perf_counter() - self._begun,
+            provenance=provenance(),
+        )
+        run.emit(started)
+        run.emit(staffing(run))
+        for text in run.whole.mesh.notices:
+            run.notice(text)
+        if crowded or (run.scenario.clock == "wall" and self._neighbours > cores()):
+            run.notice("There are more ranks than cores, so wall times mean little.")
+        run.commit()
+        result = run.state.result
+        if run.scenario.solver.eigenvalue_bounds and multigrid.unknowns:
+            with run.off_the_clock("eigenvalues"):
+                result.eigenvalue_min, result.eigenvalue_max = extreme_eigenvalues(multigrid.domain)
+        team.traffic.clear()
+        run.state.origin = max(team.collect(time.time()))
+
+    def _resume(self, rebuild_seconds: float) -> None:
+        run, state = self._run, self._run.state
+        run.emit(staffing(run))
+        if state.erased or state.orphaned:
+            state.deaths.rebuild_seconds += rebuild_seconds
+        else:  # nothing was lost, but an exchange may have been cut short
+            run.whole.restore(run.multigrid.domain, run.whole.blocks_of([]), with_source=False)
+        run.commit()
