@@ -21,9 +21,9 @@ def _icosahedron() -> tuple[Floats, Ints]:
     turn = np.arange(10) * np.pi / 5
     zigzag = np.column_stack([2 * np.cos(turn), 2 * np.sin(turn), (-1) ** np.arange(10)])
     vertices = np.vstack([zigzag / np.sqrt(5), [0, 0, 1], [0, 0, -1]])
-    faces = []
+    faces: list[tuple[int, int, int]] = []
     for strip in range(5):
-        a, b, c, d = (2 * strip + np.arange(4)) % 10
+        a, b, c, d = ((2 * strip + step) % 10 for step in range(4))
         faces += [(10, a, c), (a, b, c), (b, c, d), (b, d, 11)][:: -1 if strip % 2 else 1]
     return vertices, np.sort(faces, axis=1)
 

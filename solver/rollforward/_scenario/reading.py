@@ -87,7 +87,7 @@ def read_table(path: str | PathLike[str]) -> Table:
     except ScenarioError as error:
         key, message = error.mistakes[0]
         raise ScenarioError(key, message if key else f"{path.name}: {message}") from None
-    return anchor_paths(table, path.absolute().parent)
+    return dict(anchor_paths(table, path.absolute().parent))
 
 
 def anchor_paths(value: Any, folder: Path, key: str = "") -> Any:

@@ -39,8 +39,11 @@ def through_meshio(data: bytes, module: str, suffix: str) -> Any:
         path = Path(folder, "mesh" + suffix)
         path.write_bytes(data)
         mesh = getattr(meshio, module).read(path)
+    warnings = " ".join(said.getvalue().split())
+    if "End-of-file" in warnings:
+        raise MeshError("it is truncated: it ends before its End keyword")
     skipped = r"cannot handle \((type \d+)\)|know (Gmf(?:Tetra|Hexa|Prism|Pyramid)\w*)"
-    if lost := re.search(skipped, " ".join(said.getvalue().split())):
+    if lost := re.search(skipped, warnings):
         raise _unusable(lost[1] or lost[2])
     return mesh
 

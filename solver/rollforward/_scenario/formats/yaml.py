@@ -43,7 +43,7 @@ class _Builder:
         self._anchors: dict[str, object] = {}
 
     def document(self) -> object:
-        values = []
+        values: list[object] = []
         for event in self._events:
             if isinstance(event, yaml.NodeEvent) and (value := self._value(event, 0)) is not None:
                 if values:
