@@ -1,0 +1,120 @@
+"""Runs through a real one-node Slurm."""
+
+import pytest
+import tomli_w
+
+from tests.runner.scenarios import ENDLESS, FAULTY, TINY, lasting
+from tests.support.live_server import LiveServer
+from tests.support.processes import rollforward
+from tests.support.slurm import Slurm
+from tests.support.waiting import wait_for
+
+QUICK = {"poll_seconds": 0.5}
+TARGETS = {
+    "cluster": QUICK | {"partition": "main", "time_limit": "10", "setup": ["echo set-up ran"]},
+    "closed": QUICK | {"partition": "closed"},
+    "mistyped": QUICK | {"partition": "nowhere"},
+    "broken": QUICK | {"setup": ["module_that_is_missing load"]},
+}
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    with Slurm() as slurm:
+        yield slurm
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, slurm):
+    folder = tmp_path_factory.mktemp("slurm") / "with space & 100%j"
+    folder.mkdir()
+    (folder / "targets.toml").write_text(tomli_w.dumps(TARGETS))
+    settings = {"targets_file": folder / "targets.toml", "default_target": "cluster"}
+    with LiveServer(folder, env=slurm.env, **settings) as server:
+        yield server
+
+
+def test_a_four_way_study_on_two_ranks(server, slurm):
+    name = "$(touch mark); `touch mark`\n#SBATCH --hold"
+    study_id = server.post("studies", FAULTY | {"ranks": 2, "name": name})["id"]
+    steps = [event for event in server.events(f"studies/{study_id}") if event["event"] == "step"]
+    study = server.wait_for_study(study_id)
+    assert [run["status"] for run in study["runs"]] == ["converged"] * 4
+    for run in (server.get(f"runs/{run['id']}") for run in study["runs"]):
+        assert [step["step"] for step in steps if step["run"] == run["id"]] == run["history"]
+        assert (run["target"], run["job_state"]) == ("cluster", "COMPLETED")
+        assert run["queue_seconds"] >= 0
+        assert len(run["processes"]) == 2
+        assert "NumTasks=2" in slurm.call("scontrol", "show", "job", run["job_id"])
+        assert "set-up ran" in server.api.get(f"runs/{run['id']}/log").text
+        assert "touch" not in (server.data_dir / "runs" / run["id"] / "job.sh").read_text()
+
+
+def test_a_running_job_streams_live_and_can_be_cancelled(server, slurm):
+    run_id = server.submit(ENDLESS | {"ranks": 2})
+    job_id = server.wait_for_steps(run_id)["job_id"]
+    assert slurm.state_of(job_id) == "RUNNING"
+    server.post(f"runs/{run_id}/cancel")
+    run = server.wait_for_run(run_id)
+    assert (run["status"], run["reason"]) == ("cancelled", "Cancelled on request.")
+    assert run["job_state"] == slurm.state_of(job_id) == "CANCELLED"
+
+
+def test_waiting_jobs_hold_no_process_and_end_when_cancelled_from_either_side(server, slurm):
+    before = len(server.family.members())
+    ids = [server.submit(TINY, target="closed") for _ in range(6)]
+    runs = [
+        server.wait_until(it, lambda run: "Partition" in (run["job_state"] or ""), "a reason")
+        for it in ids
+    ]
+    assert {run["status"] for run in runs} == {"queued"}
+    wait_for(lambda: len(server.family.members()) <= before, "squeue to end", 10)
+    slurm.call("scancel", runs[0]["job_id"])
+    for run_id in ids[1:]:
+        server.post(f"runs/{run_id}/cancel")
+    ended = [server.wait_for_run(run_id) for run_id in ids]
+    assert {run["status"] for run in ended} == {"cancelled"}
+    assert "cancelled in Slurm" in ended[0]["reason"]
+
+
+def test_a_job_outlives_the_server_and_is_attached_again(server):
+    run_id = server.submit(lasting(40))
+    before = server.wait_for_steps(run_id)
+    server.stop()
+    run = server.start().wait_for_run(run_id)
+    assert [step["cycle"] for step in run["history"]] == list(range(41))
+    assert (run["job_id"], run["processes"]) == (before["job_id"], before["processes"])
+
+
+def test_a_time_out_fails_the_run_and_keeps_its_data(server, slurm):
+    run_id = server.submit(ENDLESS)
+    job_id = server.wait_for_steps(run_id)["job_id"]
+    slurm.call("scontrol", "update", f"JobId={job_id}", "EndTime=now+1")
+    run = server.wait_for_run(run_id)
+    assert (run["status"], run["job_state"]) == ("failed", "TIMEOUT")
+    assert "time limit" in run["reason"]
+    assert len(run["history"]) >= 2
+
+
+@pytest.mark.parametrize(
+    ("target", "words"), [("mistyped", "nvalid partition"), ("broken", "module_that_is_missing")]
+)
+def test_a_wrong_target_fails_the_run_with_the_cause(server, target, words):
+    run = server.wait_for_run(server.submit(TINY, target=target))
+    assert run["status"] == "failed"
+    assert words in run["reason"]
+
+
+def test_doctor_tries_each_target(server):
+    lines = rollforward("doctor", env=server.env).stdout.splitlines()
+    verdicts = {line.split()[2]: line.split()[0] for line in lines if "Slurm: " in line}
+    assert (verdicts["cluster"], verdicts["mistyped"]) == ("ok", "FAIL")
+
+
+def test_a_vanished_job_is_no_success(server, slurm):
+    run_id = server.submit(TINY, target="closed")
+    server.wait_until(run_id, lambda run: run["job_id"], "the job's id")
+    slurm.forget_all_jobs()
+    run = server.wait_for_run(run_id)
+    assert (run["status"], run["job_state"]) == ("failed", "VANISHED")
+    assert "vanished" in run["reason"]
