@@ -7,7 +7,7 @@ from rollforward_ui._figures.curves import Against, Quantity
 from rollforward_ui._runs import Run
 from rollforward_ui._tables import delay_table, difference_table
 
-MOST_DISTRIBUTIONS = 12
+MOST_DISTRIBUTIONS = 8
 _MOST_REASONS = 5
 
 

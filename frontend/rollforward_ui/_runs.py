@@ -84,7 +84,9 @@ class Run:
 
 def strategy_of(scenario: Scenario, struck: bool = False) -> str:
     """The recovery strategy, or "fault-free" where there is nothing to recover from."""
-    return scenario.recovery.strategy if struck or scenario.has_faults else "fault-free"
+    strategy = scenario.recovery.strategy
+    # Checkpoints cost time even when nothing fails.
+    return strategy if struck or scenario.has_faults or strategy == "checkpoint" else "fault-free"
 
 
 def key_facts(run: Run) -> list[tuple[str, str]]:

@@ -32,7 +32,7 @@ def _typeset(text: str) -> Markup:
 
 
 def _data_link(text: str, media_type: str) -> str:
-    return f"data:{media_type};charset=utf-8,{quote(text, safe=',=+:/')}"
+    return f"data:{media_type};charset=utf-8,{quote(text, safe=',=+:/', errors='replace')}"
 
 
 def _swatch(strategy: str) -> str:

@@ -17,7 +17,16 @@ def number(value: float | None, digits: int = 3) -> str:
         return MISSING
     if isinstance(value, int) or 10**digits <= abs(value) < 1e6:
         return f"{value:,.0f}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
+    return short_exponent(f"{value:.{digits}g}")
+
+
+def scientific(value: float | None) -> str:
+    return MISSING if value is None else short_exponent(f"{value:.2e}")
+
+
+def short_exponent(text: str) -> str:
+    """1e-06 as 1e-6."""
+    return re.sub(r"e\+?(-?)0?", r"e\1", text)
 
 
 def decimals(value: float | None, places: int = 2) -> str:

@@ -47,7 +47,7 @@ def with_fault_estimates(session: Session, run: Run) -> Run:
 
 def domain_of(settings: Settings, scenario: Scenario, most_subdomains: int) -> Domain:
     """Raises ScenarioError if there is nothing to draw, or too much."""
-    mesh = runnable_scenario(settings, scenario).mesh.model_copy(update={"levels": 1})
+    mesh = runnable_scenario(settings, scenario).mesh
     if mesh.kind == "file":
         return _domain(mesh)
     subdomains = estimate_size(scenario).subdomains
@@ -57,7 +57,7 @@ def domain_of(settings: Settings, scenario: Scenario, most_subdomains: int) -> D
         )
     depths = range(mesh.coarse_refinements + 1)
     depth = max((each for each in depths if subdomains * 8**each <= _CURVED_BLOCKS), default=0)
-    return _domain(mesh.model_copy(update={"coarse_refinements": depth}))
+    return _domain(mesh.model_copy(update={"coarse_refinements": depth, "levels": 1}))
 
 
 @lru_cache(maxsize=4)

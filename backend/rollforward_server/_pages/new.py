@@ -40,7 +40,7 @@ class Draft(BaseModel):
     text: str
     changes: Annotated[list[tuple[str, str | None]], Field(max_length=10_000)] = []
     """What was typed into the form since the text was written, in order."""
-    cut: Annotated[float, Field(ge=0, le=1)] = 0.0
+    cut: Annotated[float, Field(ge=0, le=1)] | None = None
     preset: str = ""
     refused: Annotated[list[_Refused], Field(max_length=100)] = []
     """What the API said against submitting the text."""
@@ -115,7 +115,6 @@ def _draw(request: Request, archive: Archive, user: Caller, draft: Draft) -> Res
         presets=_presets(),
         targets=target_names(archive.settings),
         default_target=archive.settings.default_target,
-        cut=draft.cut,
         **_preview(archive, None if unreadable else scenario, draft.cut),
     )
 
@@ -129,12 +128,17 @@ def _nearest_scenario(table: Table) -> Scenario | None:
     return None
 
 
-def _preview(archive: Archive, scenario: Scenario | None, cut: float) -> dict[str, Any]:
+def _preview(archive: Archive, scenario: Scenario | None, cut: float | None) -> dict[str, Any]:
     if scenario is None:
         return {"preview": None, "no_preview": ""}
     try:
         domain = domain_of(archive.settings, scenario, _MOST_PREVIEWED_SUBDOMAINS)
     except ScenarioError as error:
         return {"preview": None, "no_preview": "" if error.mistakes[0].key else str(error)}
-    preview = domain_preview(domain, scenario.faults, cut)
-    return {"preview": preview, "notices": domain.mesh.notices}
+    lost = [subdomain for fault in scenario.faults[:50] for subdomain in domain.struck_by(fault)]
+    cut = domain.cut_at(lost) if cut is None else cut
+    return {
+        "preview": domain_preview(domain, lost, cut),
+        "cut": cut,
+        "notices": domain.mesh.notices,
+    }

@@ -15,7 +15,6 @@ from rollforward_server._services.stream import latest_event
 from rollforward_server._services.views import RunDetail
 from rollforward_ui import _figures as figures
 from rollforward_ui import _tables as tables
-from rollforward_ui._figures.domain import default_cut
 from rollforward_ui._figures.subdomains import describe_step, estimated_steps
 from rollforward_ui._form.draft import as_toml
 from rollforward_ui._runs import is_unfinished, key_facts
@@ -100,7 +99,8 @@ def subdomains_page(
     view: dict[str, Any]
     try:
         domain = domain_of(archive.settings, result.scenario, _MOST_DRAWN_SUBDOMAINS)
-        cut = default_cut(run, domain) if cut is None else cut
+        if cut is None:
+            cut = domain.cut_at(result.recoveries[0].subdomains if result.recoveries else [])
         view = {"domain": figures.domain_estimates(run, domain, step, cut), "cut": cut}
     except ScenarioError as error:
         view = {"domain": None, "no_domain": str(error)}

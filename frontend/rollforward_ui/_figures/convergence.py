@@ -1,14 +1,15 @@
 """Convergence: one run in full, or many overlaid."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from itertools import combinations
 
-from rollforward_ui._figures.curves import GLOBAL_PHASES, Against, Curve, History, Quantity
+from rollforward_ui._figures.curves import Against, Curve, History, Quantity
 from rollforward_ui._figures.figure import Figure, Spec, axis, log_axis, plain, typeset
 from rollforward_ui._palette import ACCENT, FAULT, INK, MUTED, PAPER, strategy_colour
 from rollforward_ui._runs import Run, strategy_name
 
-_MOST_NAMED_RUNS = 12
+_MOST_NAMED_RUNS = 8
 _MOST_BANDS = 40
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "hexagon")
 _DASHES = ("solid", "dash", "longdashdot")
@@ -26,7 +27,7 @@ def convergence(run: Run) -> Figure:
         (faulty_name, history.side("faulty", criterion), _style(colour, "circle", "dot", PAPER)),
         ("threshold κσ", history.thresholds(), _style(INK, None, "dash")),
         ("healthy side", history.side("healthy", "estimate"), _style(MUTED, "diamond", "dot")),
-        ("true error", history.bridged("error", GLOBAL_PHASES), _style(ACCENT, None)),
+        ("true error", history.bridged("error"), _style(ACCENT, None)),
         ("residual", history.whole("residual"), _style(MUTED, None)),
         ("‖r‖ / λ_min", history.error_bound(result.eigenvalue_min), _style(ACCENT, None, "dot")),
         ("‖r‖ / λ_max", history.error_bound(result.eigenvalue_max), _style(ACCENT, None, "dash")),
@@ -54,31 +55,44 @@ def comparison(
         caption = "One line a run, coloured by strategy; point at a line for its name."
     else:
         histories = [History(run.result, against) for run in runs]
-        data = _by_run(runs, quantity, against) + _fault_marks(histories, quantity)
+        covers = _covers([history.whole(quantity) for history in histories])
+        data = _by_run(runs, quantity, against, covers.keys()) + _fault_marks(histories, quantity)
         caption = ""
         if any(history.spans() for history in histories):
             caption = "Shaded: the recovery, in which the dotted line follows the faulty side."
+        for under, over in covers.items():
+            caption += f" The curves of {runs[under].name} and {runs[over].name} coincide."
     layout = _layout(runs, against, f"{_QUANTITIES[quantity]}, relative to cycle 0")
-    return Figure("comparison", "Convergence", data, layout, caption)
+    return Figure("comparison", "Convergence", data, layout, caption.strip())
 
 
-def _by_run(runs: Sequence[Run], quantity: Quantity, against: Against) -> list[Spec]:
-    data = []
+def _covers(curves: list[Curve]) -> dict[int, int]:
+    """For each curve that a later one would hide, that one."""
+    pairs = combinations(range(len(curves)), 2)
+    return {under: over for under, over in pairs if curves[under] and curves[under] == curves[over]}
+
+
+def _by_run(
+    runs: Sequence[Run], quantity: Quantity, against: Against, hidden: Container[int]
+) -> list[Spec]:
+    recoveries, wholes = [], []
     seen: Counter[str] = Counter()
     for index, run in enumerate(runs):
         history, colour = History(run.result, against), strategy_colour(run.strategy)
         symbol = _SYMBOLS[index % len(_SYMBOLS)]
-        dash = _DASHES[seen[run.strategy] % len(_DASHES)]
+        solid = _style(colour, symbol, _DASHES[seen[run.strategy] % len(_DASHES)])
+        dotted = _style(colour, symbol, "dot", PAPER)
         seen[run.strategy] += 1
+        if index in hidden:
+            solid["marker"] |= {"size": 11, "color": PAPER}
+            dotted["marker"] |= {"size": 11}
         shared = {"name": plain(run.name), "legendgroup": str(index)}
         # A run that has not begun still gets its place in the legend.
         whole = history.whole(quantity) or Curve([None], [None])
-        data.append(whole.trace(**shared, **_style(colour, symbol, dash)))
+        wholes.append(whole.trace(**shared, **solid, legendrank=index + 1))
         if recovery := history.side("faulty", quantity, joined=True):
-            style = _style(colour, symbol, "dot", PAPER)
-            data.insert(0, recovery.trace(**shared, **style, showlegend=False))
-        data[-1]["legendrank"] = index + 1
-    return data
+            recoveries.append(recovery.trace(**shared, **dotted, showlegend=False))
+    return recoveries + wholes
 
 
 def _by_strategy(runs: Sequence[Run], quantity: Quantity, against: Against) -> list[Spec]:
@@ -86,7 +100,7 @@ def _by_strategy(runs: Sequence[Run], quantity: Quantity, against: Against) -> l
     curves: dict[str, Curve] = defaultdict(Curve)
     names: dict[str, list[str]] = defaultdict(list)
     for run in runs:
-        curve = History(run.result, against).bridged(quantity, (*GLOBAL_PHASES, "faulty"))
+        curve = History(run.result, against).bridged(quantity)
         curve.lift_pen()
         curves[run.strategy].x += curve.x
         curves[run.strategy].y += curve.y
@@ -131,9 +145,14 @@ def _layout(runs: Sequence[Run], against: Against, y_title: str) -> Spec:
         x_title = "wall time in seconds"
     else:
         x_title = "modelled time in cycles"
+    recovering = sum(bool(History(run.result).spans()) for run in runs)
     bands = [
         {"type": "rect", "x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1}
-        | {"fillcolor": strategy_colour(run.strategy), "opacity": 0.09, "layer": "below"}
+        | {
+            "fillcolor": strategy_colour(run.strategy),
+            "opacity": 0.12 / recovering,
+            "layer": "below",
+        }
         | {"line": {"width": 0}}
         for run in (runs if len(runs) <= _MOST_NAMED_RUNS else ())
         for _, start, end in History(run.result, against).spans()
@@ -148,7 +167,7 @@ def _layout(runs: Sequence[Run], against: Against, y_title: str) -> Spec:
     return {
         "height": 440,
         "showlegend": True,
-        "xaxis": axis(x_title, rangemode="nonnegative"),
+        "xaxis": axis(x_title),
         "yaxis": log_axis(y_title),
         "shapes": bands[:_MOST_BANDS] + lines,
     }

@@ -11,6 +11,7 @@ Quantity = Literal["estimate", "error", "residual"]
 Against = Literal["time", "cycle", "seconds"]
 
 GLOBAL_PHASES = ("global", "fault", "recoupled")
+_ALL_BUT_HEALTHY = (*GLOBAL_PHASES, "faulty")
 _BOUNDED_STRATEGIES = ("lrb", "grb", "min", "mean", "own")
 
 
@@ -64,7 +65,7 @@ class History:
                 curve.lift_pen()
         return curve
 
-    def bridged(self, quantity: Quantity, phases: tuple[str, ...]) -> Curve:
+    def bridged(self, quantity: Quantity, phases: tuple[str, ...] = _ALL_BUT_HEALTHY) -> Curve:
         """One unbroken line through the steps of these phases that have a value."""
         curve = Curve()
         for step in self.result.history:
@@ -120,4 +121,6 @@ class History:
         for step in self.result.history:
             if eigenvalue and step.phase in GLOBAL_PHASES:
                 curve.add(self.x(step), ratio(step.residual, eigenvalue * self.unit("estimate")))
+            else:
+                curve.lift_pen()
         return curve

@@ -5,7 +5,7 @@ from rollforward_ui._palette import FAULT
 from rollforward_ui._sweep import Sweep
 
 _MOST_LABELLED_CELLS = 120
-_SHADES = [[0, "#f3f7fc"], [0.5, "#7fa8dc"], [1, "#17386e"]]
+_SHADES = [[0, "#f3f7fc"], [0.5, "#b5cdee"], [1, "#6296dc"]]
 
 
 def delay_map(sweep: Sweep) -> Figure:
@@ -17,9 +17,10 @@ def delay_map(sweep: Sweep) -> Figure:
         "text": [[str(sample).replace(" ±", "<br>±") for sample in row] for row in sweep.samples],
         "texttemplate": "%{text}" if labelled else "",
         "hovertemplate": "%{text}<extra></extra>",
+        "textfont": {"color": "#10161f"},
         "hoverongaps": False,
         "colorscale": _SHADES,
-        "colorbar": colour_bar(f"delay in {sweep.unit}"),
+        "colorbar": colour_bar(sweep.unit),
         "xgap": 2,
         "ygap": 2,
     }
@@ -31,7 +32,7 @@ def delay_map(sweep: Sweep) -> Figure:
             | {"x0": column - 0.48, "x1": column + 0.48, "y0": row - 0.46, "y1": row + 0.46}
         )
     layout = {
-        "height": min(560, max(200, 110 + 52 * len(sweep.rows))),
+        "height": min(560, max(220, 110 + 52 * len(sweep.rows))),
         "xaxis": _cells(sweep.across, sweep.columns),
         "yaxis": _cells(sweep.down or "", sweep.rows) | {"autorange": "reversed"},
         "shapes": frames,

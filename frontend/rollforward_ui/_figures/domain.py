@@ -1,5 +1,6 @@
 """The subdomains in space: coloured by their estimates, or plain, to place a fault."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,14 +10,14 @@ from rollforward._meshes.mesh import Mesh
 from rollforward._meshes.topology import FACE_CORNERS
 from rollforward._scenario.model import Fault
 from rollforward_ui._figures.figure import Figure, Spec, log_colours, logarithm, packed
-from rollforward_ui._figures.subdomains import describe_step, last_recovery
-from rollforward_ui._palette import FAULT, GRID, INK, MUTED, PAPER
+from rollforward_ui._figures.subdomains import describe_step
+from rollforward_ui._palette import FAULT, MUTED, PAPER
 from rollforward_ui._runs import Run
+from rollforward_ui._text import number
 
-_MOST_BLOCKS_APART = 4000
-_SHRINK = 0.86
+_MOST_OUTLINED_SUBDOMAINS = 4000
 _TINTS = ("#8fb0dc", "#b9cde8", "#6f97cf", "#a3c4d8", "#9fa9d6")
-_LIGHT = {"ambient": 0.8, "diffuse": 0.35, "specular": 0.0, "fresnel": 0.0}
+_LIGHT = {"ambient": 0.78, "diffuse": 0.3, "specular": 0.0, "fresnel": 0.0}
 
 
 class Domain:
@@ -28,48 +29,74 @@ class Domain:
         sums = np.add.reduceat(mesh.points[mesh.cells].mean(axis=1), starts)
         self.centres: Floats = sums / np.bincount(mesh.subdomain)[:, None]
         self.low, self.high = mesh.points.min(axis=0), mesh.points.max(axis=0)
-        self.apart = len(mesh.cells) <= _MOST_BLOCKS_APART
         self._neighbours = _neighbours(mesh)
 
-    def cut_at(self, subdomain: int) -> float:
-        """The cut that lays this subdomain open."""
-        return float((self.centres[subdomain, 1] - self.low[1]) / (self.high[1] - self.low[1]))
+    def struck_by(self, fault: Fault) -> list[int]:
+        """Nothing for a fault of a whole rank, whose subdomains are dealt out only at the start."""
+        if fault.subdomains or fault.rank is not None:
+            return fault.subdomains or []
+        return [self.mesh.nearest_subdomain(fault.at or ((self.low + self.high) / 2).tolist())]
 
-    def surface(self, cut: float) -> tuple[Spec, Ints]:
+    def cut_at(self, subdomains: Sequence[int]) -> float:
+        """The cut, in hundredths, that lays the first of these subdomains open."""
+        if not subdomains or subdomains[0] >= len(self.centres):
+            return 0.0
+        share = (self.centres[subdomains[0], 1] - self.low[1]) / (self.high[1] - self.low[1])
+        return math.floor(100 * share) / 100
+
+    def surface(self, cut: float) -> tuple[list[Spec], Ints]:
         """The faces in sight once the front share `cut` is taken away, and their subdomains.
 
-        Few subdomains are drawn slightly apart. Of many, only the outer faces are sent.
+        The first trace has the faces. A second outlines the subdomains, if they are few.
         """
         mesh, depth = self.mesh, self.centres[:, 1]
         plane = self.low[1] + (cut - 1e-9) * (self.high[1] - self.low[1])
         kept = np.append(depth >= min(plane, depth.max()), False)
-        own = mesh.subdomain[:, None]
-        exposed = self._neighbours != own if self.apart else ~kept[self._neighbours]
-        blocks, sides = np.nonzero(kept[own] & exposed)
+        blocks, sides = np.nonzero(kept[mesh.subdomain, None] & ~kept[self._neighbours])
         corners = mesh.cells[blocks[:, None], np.array(FACE_CORNERS)[sides]]
         owners = mesh.subdomain[blocks]
-        if self.apart:
-            centres = self.centres[owners][:, None]
-            points = (centres + _SHRINK * (mesh.points[corners] - centres)).reshape(-1, 3)
-            triangles = np.arange(len(points)).reshape(-1, 3)
-        else:
-            used, numbers = np.unique(corners, return_inverse=True)
-            points, triangles = mesh.points[used], numbers.reshape(-1, 3)
-        trace: Spec = {"type": "mesh3d", "flatshading": True, "lighting": _LIGHT}
-        trace |= {name: packed(points[:, at], "f8") for at, name in enumerate("xyz")}
-        trace |= {name: packed(triangles[:, at], "i4") for at, name in enumerate("ijk")}
-        return trace | {"intensitymode": "cell"}, owners
+        # Light falls rightly only on faces that all turn the same way round.
+        first, second, third = mesh.points[corners].transpose(1, 0, 2)
+        outward = first - mesh.points[mesh.cells[blocks]].mean(axis=1)
+        turned = (np.cross(second - first, third - first) * outward).sum(axis=1) < 0
+        corners[turned] = corners[turned, ::-1]
+        used, numbers = np.unique(corners, return_inverse=True)
+        faces: Spec = {"type": "mesh3d", "intensitymode": "cell", "flatshading": True}
+        faces |= {"lighting": _LIGHT} | _coordinates(mesh.points[used])
+        faces |= {
+            name: packed(numbers.reshape(-1, 3)[:, at], "i4") for at, name in enumerate("ijk")
+        }
+        if mesh.subdomains > _MOST_OUTLINED_SUBDOMAINS:
+            return [faces], owners
+        return [faces, _outlines(mesh.points, corners, owners)], owners
 
     def layout(self) -> Spec:
+        margin = 0.01 * (self.high - self.low)
+        ranges = zip(self.low - margin, self.high + margin, strict=True)
         scene: Spec = {
-            name: {"range": [self.low[at], self.high[at]], "nticks": 4, "showspikes": False}
-            | {"showbackground": False, "gridcolor": GRID, "zeroline": False, "color": MUTED}
-            for at, name in enumerate("xyz")
+            f"{name}axis": {"range": list(ends), "showticklabels": False, "showspikes": False}
+            | {"showbackground": False, "showgrid": False, "zeroline": False, "color": MUTED}
+            for name, ends in zip("xyz", ranges, strict=True)
         }
         extent = (self.high - self.low) / (self.high - self.low).max()
         scene["aspectratio"] = dict(zip("xyz", extent.tolist(), strict=True))
-        scene["camera"] = {"eye": {"x": 0.9, "y": -1.75, "z": 0.75}, "center": {"z": -0.12}}
-        return {"height": 380, "scene": scene, "margin": dict.fromkeys("lrtb", 0)}
+        scene["camera"] = {"eye": {"x": 0.85, "y": -1.7, "z": 0.7}, "center": {"z": -0.1}}
+        margins = dict.fromkeys("lrtb", 0)
+        return {"height": 380, "scene": scene, "margin": margins, "showlegend": False}
+
+
+def _coordinates(points: Floats) -> Spec:
+    return {name: packed(points[:, at], "f8") for at, name in enumerate("xyz")}
+
+
+def _outlines(points: Floats, triangles: Ints, owners: Ints) -> Spec:
+    """The edges that only one face of a subdomain has."""
+    ends = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
+    edges, counts = np.unique(np.c_[ends, owners.repeat(3)], axis=0, return_counts=True)
+    lines = points[np.unique(edges[counts == 1, :2], axis=0)]
+    apart = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
+    style = {"mode": "lines", "line": {"color": PAPER, "width": 2.5}, "hoverinfo": "skip"}
+    return {"type": "scatter3d"} | style | _coordinates(apart)
 
 
 def _neighbours(mesh: Mesh) -> Ints:
@@ -80,51 +107,31 @@ def _neighbours(mesh: Mesh) -> Ints:
     return np.where(np.bincount(faces.ravel())[faces] == 2, sums[faces] - own, -1)
 
 
-def domain_estimates(run: Run, domain: Domain, step: int, cut: float | None = None) -> Figure:
-    """The subdomains coloured by η_p. Unless told where, the cut passes through the first fault."""
+def domain_estimates(run: Run, domain: Domain, step: int, cut: float) -> Figure:
+    """The subdomains coloured by η_p."""
     logs = logarithm(run.estimates[step])
-    trace, owners = domain.surface(default_cut(run, domain) if cut is None else cut)
     known = logs[np.isfinite(logs)] if np.isfinite(logs).any() else np.zeros(1)
     logs = np.nan_to_num(logs, nan=known.min())
-    trace |= {"intensity": packed(logs[owners]), "coloraxis": "coloraxis", "hoverinfo": "skip"}
-    data = [trace, _marks(domain, [int(logs.argmax())], "largest estimate", INK, "diamond")]
-    if recovery := last_recovery(run, step):
-        data.append(_marks(domain, recovery.subdomains[:500], "lost", FAULT, "circle"))
+    data, owners = domain.surface(cut)
+    data[0] |= {"intensity": packed(logs[owners]), "coloraxis": "coloraxis", "hoverinfo": "none"}
     colours = log_colours("η_p", float(known.min()), float(known.max()))
     colours["colorbar"]["len"] = 0.85
-    layout = domain.layout() | {"coloraxis": colours, "showlegend": False}
-    title = f"Where the error lies: {describe_step(run, step)}"
-    return Figure("domain", title, data, layout, "Drag to turn. The colours span this step alone.")
-
-
-def default_cut(run: Run, domain: Domain) -> float:
-    lost = run.result.recoveries[0].subdomains if run.result.recoveries else []
-    return domain.cut_at(lost[0]) if lost else 0.0
-
-
-def _marks(domain: Domain, subdomains: list[int], name: str, colour: str, symbol: str) -> Spec:
-    marker = {"color": colour, "size": 4, "symbol": symbol, "line": {"color": PAPER, "width": 1}}
-    return (
-        {"type": "scatter3d", "mode": "markers", "name": name, "marker": marker}
-        | dict(zip("xyz", domain.centres[subdomains].T.tolist(), strict=True))
-        | {"text": [f"subdomain {each}" for each in subdomains], "hoverinfo": "text+name"}
+    peak = int(logs.argmax())
+    place = ", ".join(number(float(each), 2) for each in domain.centres[peak])
+    caption = (
+        f"The largest estimate is that of subdomain {peak}, at ({place}). "
+        "The colours span this step alone. Drag to turn."
     )
+    title = f"Where the error lies: {describe_step(run, step)}"
+    return Figure("domain", title, data, domain.layout() | {"coloraxis": colours}, caption)
 
 
-def domain_preview(domain: Domain, faults: Sequence[Fault] = (), cut: float = 0.0) -> Figure:
+def domain_preview(domain: Domain, lost: Sequence[int], cut: float) -> Figure:
     """The subdomains, the lost ones marked. `meta` tells a script which one a click has hit."""
-    trace, owners = domain.surface(cut)
-    lost = [subdomain for fault in faults for subdomain in _struck(domain, fault)]
+    data, owners = domain.surface(cut)
     colours = [*_TINTS, FAULT]
     tints = np.where(np.isin(owners, lost), len(_TINTS), owners % len(_TINTS))
-    trace |= {"intensity": packed(tints), "cmin": 0, "cmax": len(_TINTS), "showscale": False}
-    trace["colorscale"] = [[at / len(_TINTS), colour] for at, colour in enumerate(colours)]
-    trace |= {"meta": {"subdomains": owners.tolist()}, "hoverinfo": "none"}
-    return Figure("mesh", "Subdomains", [trace], domain.layout() | {"height": 300})
-
-
-def _struck(domain: Domain, fault: Fault) -> list[int]:
-    """Nothing for a fault of a whole rank, whose subdomains are dealt out only at the start."""
-    if fault.subdomains or fault.rank is not None:
-        return fault.subdomains or []
-    return [domain.mesh.nearest_subdomain(fault.at or ((domain.low + domain.high) / 2).tolist())]
+    data[0] |= {"intensity": packed(tints), "cmin": 0, "cmax": len(_TINTS), "showscale": False}
+    data[0]["colorscale"] = [[at / len(_TINTS), colour] for at, colour in enumerate(colours)]
+    data[0] |= {"meta": {"subdomains": owners.tolist()}, "hoverinfo": "none"}
+    return Figure("mesh", "Subdomains", data, domain.layout())

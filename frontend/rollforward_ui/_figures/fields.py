@@ -14,7 +14,7 @@ from rollforward_ui._figures.figure import (
 )
 from rollforward_ui._text import number
 
-_DECADES = 5
+_DECADES = 3
 
 
 def field_slice(sliced: Sliced, field: str) -> Figure:
@@ -22,12 +22,13 @@ def field_slice(sliced: Sliced, field: str) -> Figure:
     values = unpack(sliced.values[field]).reshape(len(sliced.vertical), len(sliced.horizontal))
     if field == "solution":
         values, shown = np.where(np.isfinite(values), values, np.nan), "%{z:.4g}"
-        colours = {"colorscale": "RdBu", "cmid": 0, "colorbar": colour_bar("u")}
+        colours = {"colorscale": "RdBu", "cmid": 0, "colorbar": colour_bar("")}
     else:
-        values, shown = logarithm(values), "log₁₀ = %{z:.2f}"
+        outside, values, shown = np.isnan(values), logarithm(values), "log₁₀ = %{z:.2f}"
         known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-        low, high = max(known.min(), known.max() - _DECADES), known.max()
-        colours = log_colours(f"|{field}|", low, high)
+        colours = log_colours("", max(known.min(), known.max() - _DECADES), known.max())
+        # An exact zero gets the darkest colour, so that only what lies outside is blank.
+        values = np.where(np.isnan(values) & ~outside, colours["cmin"], values)
     across, up = (name for name in "xyz" if name != sliced.axis)
     trace = {
         "type": "heatmap",
@@ -45,5 +46,6 @@ def field_slice(sliced: Sliced, field: str) -> Figure:
         "coloraxis": colours,
     }
     title = f"{field.capitalize()} after cycle {sliced.cycle}"
-    caption = f"On the plane {sliced.axis} = {number(sliced.position)}."
+    caption = f"{'Values' if field == 'solution' else 'Magnitudes'} on the plane "
+    caption += f"{sliced.axis} = {number(sliced.position)}."
     return Figure(f"{field}-cycle-{sliced.cycle}", title, [trace], layout, caption)

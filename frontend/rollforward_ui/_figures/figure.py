@@ -66,7 +66,7 @@ def typeset(text: str) -> str:
 
 def axis(title: str, **more: Any) -> Spec:
     return {
-        "title": {"text": typeset(title), "standoff": 10},
+        "title": {"text": typeset(title), "standoff": 10, "font": {"size": 14}},
         "automargin": True,
         "gridcolor": GRID,
         "showline": True,
@@ -80,11 +80,12 @@ def axis(title: str, **more: Any) -> Spec:
 
 
 def log_axis(title: str, **more: Any) -> Spec:
-    return axis(title, type="log", minorloglabels="complete", **more)
+    # Plotly sets powers of ten a quarter larger than other labels.
+    return axis(title, type="log", minorloglabels="complete", tickfont={"size": 11}) | more
 
 
 def colour_bar(title: str, **more: Any) -> Spec:
-    label = {"text": typeset(title), "side": "right"}
+    label = {"text": typeset(title), "font": {"size": 14}}
     return {"title": label, "thickness": 12, "outlinewidth": 0, "exponentformat": "power"} | more
 
 

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +12,7 @@ from rollforward._scenario.keys import Schema, schema_at
 from rollforward._scenario.limits import STUDY_RUNS
 from rollforward._scenario.reading import parse_text
 from rollforward._scenario.tables import Table, flatten, plain_table, set_key
+from rollforward_ui._text import short_exponent
 
 
 def edited(table: Table, changes: Iterable[tuple[str, str | None]]) -> Table:
@@ -81,8 +81,8 @@ def typed(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, list):
-        return ", ".join(item if _is_word(item) else _inline(item) for item in value)
-    return value if isinstance(value, str) else _inline(value)
+        return ", ".join(value if all(map(_is_word, value)) else map(_inline, _pruned(value)))
+    return value if isinstance(value, str) else _inline(_pruned(value))
 
 
 def _is_word(value: Any) -> bool:
@@ -96,7 +96,7 @@ def _inline(value: Any) -> str:
         case dict():
             return f"{{{', '.join(f'{_key(k)} = {_inline(v)}' for k, v in value.items())}}}"
         case float() if math.isfinite(value):
-            return re.sub(r"e\+?(-?)0*", r"e\1", repr(value))
+            return short_exponent(repr(value))
     return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
 
 

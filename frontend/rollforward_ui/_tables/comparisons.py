@@ -25,7 +25,7 @@ def _counts(run: Run, name: str) -> Cell:
 
 
 def delay_table(runs: Sequence[Run]) -> Table:
-    delays = [None if run.strategy == "fault-free" else run.delay for run in runs]
+    delays = [run.delay for run in runs]
     known = [delay for delay in delays if delay is not None]
     least = min(known) if len(known) > 1 else None
     rows: list[list[Cell | Value]] = [
@@ -54,7 +54,10 @@ def delay_table(runs: Sequence[Run]) -> Table:
 
 def difference_table(runs: Sequence[Run]) -> Table:
     """The keys on which the runs' scenarios disagree. It has no rows if there is none."""
-    scenarios = [dotted(run.result.scenario.model_dump(exclude={"name"})) for run in runs]
+    scenarios = []
+    for run in runs:
+        idle = {"name", "recovery"} if run.strategy == "fault-free" else {"name"}
+        scenarios.append(dotted(run.result.scenario.model_dump(exclude=idle)))
     keys = []
     for key in dict.fromkeys(key for scenario in scenarios for key in scenario):
         values = [scenario[key] for scenario in scenarios if key in scenario]

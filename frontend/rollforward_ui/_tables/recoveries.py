@@ -2,7 +2,7 @@
 
 from rollforward._run.results import Result
 from rollforward_ui._tables.table import Cell, Table, Value
-from rollforward_ui._text import decimals, duration
+from rollforward_ui._text import decimals, duration, scientific
 
 _ENDINGS = {
     "bound": "η fell below κσ",
@@ -62,6 +62,13 @@ def recovery_timing_table(result: Result) -> Table:
 
 def history_table(result: Result) -> Table:
     columns = ["phase", "cycle", "time", "estimate", "residual", "error", "seconds"]
-    rows = [[index, *(step[name] for name in columns)] for index, step in enumerate(result.history)]
+    rows: list[list[Cell | Value]] = [
+        [
+            *(index, step.phase, step.cycle, Cell(step.time, decimals(step.time))),
+            *(Cell(norm, scientific(norm)) for norm in (step.estimate, step.residual, step.error)),
+            Cell(step.seconds, decimals(step.seconds, 3)),
+        ]
+        for index, step in enumerate(result.history)
+    ]
     caption = "Root mean squares; a faulty step gives plain norms, on the scale of σ."
     return Table("history", "History", ["step", *columns], rows, caption)

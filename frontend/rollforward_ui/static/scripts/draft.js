@@ -45,7 +45,7 @@ async function synchronise() {
   const draft = {
     text: one("#text").value,
     changes: waiting.flatMap((changes) => Object.entries(changes)),
-    cut: one("#cut")?.valueAsNumber ?? 0,
+    cut: one("#cut")?.valueAsNumber,
     preset: one(".editor").dataset.preset,
     refused,
   };
