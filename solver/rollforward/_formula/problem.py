@@ -1,6 +1,7 @@
 """The data of a scenario's problem −Δu = f, with the defaults filled in."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from rollforward._formula.algebra import Algebra, FormulaError
 from rollforward._formula.calculus import negative_laplacian
@@ -10,6 +11,7 @@ from rollforward._formula.parsing import parse
 from rollforward._scenario.errors import Mistake, ScenarioError
 from rollforward._scenario.model import Scenario
 
+_FORMULA_KEYS = {"solution", "source", "boundary", "neumann_where"}
 PAPER_SOLUTIONS = {
     "cube": "sin(pi*(x + sqrt(2)*y)) * sin(sqrt(3)*pi*z)",
     "shell": "sin(pi*(x + sqrt(2)*y)) * sinh(sqrt(3)*pi*z)",
@@ -25,15 +27,19 @@ class ProblemData:
 
 
 def problem_data(scenario: Scenario) -> ProblemData:
-    problem, algebra = scenario.problem, Algebra()
-    texts = problem.model_dump(include={"solution", "source", "boundary"}, exclude_none=True)
-    by_default = not texts
+    texts = scenario.problem.model_dump(include=_FORMULA_KEYS, exclude_none=True)
+    return _problem_data(scenario.mesh.kind, **texts)
+
+
+@lru_cache(maxsize=32)  # The runs of a study mostly share their formulas.
+def _problem_data(kind: str, neumann_where: str | None = None, **texts: str) -> ProblemData:
+    algebra, by_default = Algebra(), not texts
     if by_default:
         # A file's scale is unknown, and f = 1 with u = 0 on the boundary suits any.
-        paper = PAPER_SOLUTIONS.get(scenario.mesh.kind)
+        paper = PAPER_SOLUTIONS.get(kind)
         texts = {"solution": paper} if paper else {"source": "1"}
-    if problem.neumann_where is not None:
-        texts["neumann_where"] = problem.neumann_where
+    if neumann_where is not None:
+        texts["neumann_where"] = neumann_where
     parsed = _parse_all(texts, algebra)
     given = {name: Formula(f"problem.{name}", algebra, each) for name, each in parsed.items()}
     zero = algebra.constant(0.0)
@@ -42,7 +48,7 @@ def problem_data(scenario: Scenario) -> ProblemData:
     source = given.get("source") or Formula("problem.source", algebra, zero)
     solution = given.get("solution")
     boundary = given.get("boundary") or solution or Formula("problem.boundary", algebra, zero)
-    if by_default and problem.neumann_where is not None:
+    if by_default and neumann_where is not None:
         solution = None  # The paper's solutions have a flux through the boundary.
     return ProblemData(source, boundary, solution, given.get("neumann_where"))
 

@@ -17,7 +17,8 @@ def scenario_schema() -> Schema:
 
     def resolve(schema: Schema) -> Schema:
         if "anyOf" in schema:
-            return resolve(schema["anyOf"][0]) | {"optional": True}
+            own = {name: value for name, value in schema.items() if name != "anyOf"}
+            return resolve(schema["anyOf"][0]) | own | {"optional": True}
         if "$ref" in schema:
             return resolve(root["$defs"][schema["$ref"].rpartition("/")[2]])
         if "items" in schema:
