@@ -16,7 +16,7 @@ from rollforward._scenario.model import SolverSettings
 
 # A sweep converges if twice its diagonal exceeds the true one plus the couplings that it ignores
 # (Baker, Falgout, Kolev and Yang, "Multigrid smoothers for ultraparallel computing"): above ½.
-_SAFETY = 0.55
+_SAFETY = 0.52
 _INNER_SWEEP = {"hybrid": steps.RELAX, "coloured": steps.RELAX_COLOURS, "jacobi": 0}
 
 

@@ -15,6 +15,8 @@ from rollforward._parallel.watchdog import Watchdog
 
 _DEATHS = {MPI.ERR_PROC_FAILED, MPI.ERR_PROC_FAILED_PENDING, MPI.ERR_REVOKED}
 _ARRAY, _NOTE = 1, 2
+_abandoned: list[Any] = []
+"""Transfers that a death cut short. MPI may still write to their buffers, even in a later run."""
 
 
 def tolerates_deaths() -> bool:
@@ -30,10 +32,15 @@ class MpiJob:
         self.watchdog, self.tolerant = watchdog, tolerates_deaths()
         self.traffic: Counter[str] = Counter()
         self.communicators: list[MPI.Intracomm] = []
-        self.abandoned: list[Any] = []
-        """Transfers that a death cut short. MPI may still write to their buffers."""
         with watchdog:
-            self.world = MpiTeam(self, MPI.COMM_WORLD.Dup(), list(range(MPI.COMM_WORLD.size)))
+            # An earlier run of these processes may have lost some of them.
+            living = MPI.COMM_WORLD.Shrink() if self.tolerant else MPI.COMM_WORLD.Dup()
+        self.world = MpiTeam(self, MPI.Intracomm(living), list(range(living.size)))
+
+    def close(self) -> None:
+        """MPI has only so many communicators, and a script may solve thousands of times."""
+        while self.communicators:
+            self.communicators.pop().Free()
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
@@ -99,7 +106,7 @@ class MpiTeam:
                 for request in requests:
                     request.Wait()
         except RankDied:
-            self._job.abandoned.append((requests, outgoing, incoming))
+            _abandoned.append((requests, outgoing, incoming))
             raise
         self.traffic["messages"] += len(outgoing)
 

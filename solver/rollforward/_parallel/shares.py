@@ -8,7 +8,7 @@ from rollforward._arrays import Ints
 def share_out(sizes: Ints, ranks: list[int]) -> Ints:
     """Give each rank a run of consecutive items, of about equal total size."""
     middles = 2 * np.cumsum(sizes) - sizes
-    return np.array(ranks)[middles * len(ranks) // (2 * sizes.sum())]
+    return np.take(ranks, middles * len(ranks) // (2 * sizes.sum()))
 
 
 def replace_dead(

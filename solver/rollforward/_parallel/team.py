@@ -1,5 +1,6 @@
 """The little that the solver asks of a communicator."""
 
+import time
 from collections import Counter
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
@@ -7,6 +8,8 @@ from typing import Any, Protocol, TypeVar
 from rollforward._arrays import Floats
 
 Item = TypeVar("Item")
+NAP = 0.004
+"""Seconds that an idle rank sleeps between two looks for a note."""
 
 
 class RankDied(Exception):
@@ -45,6 +48,16 @@ class Team(Protocol):
 
     def call_off(self) -> None:
         """Make all communication of the whole job raise RankDied, where MPI can do that."""
+
+
+def await_note(team: Team, member: int, limit: float) -> Any:
+    """Sleep until that member's next note comes. A wait inside MPI would keep a core busy."""
+    deadline = time.monotonic() + limit
+    while (note := team.poll(member)) is None:
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"rank {member} did not answer within wait_limit = {limit:g} s")
+        time.sleep(NAP)
+    return note
 
 
 class Solo:

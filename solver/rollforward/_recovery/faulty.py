@@ -1,5 +1,6 @@
 """The faulty side: the lost blocks' own Dirichlet problem, on the ranks that share it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -54,17 +55,21 @@ class FaultySide:
         """The modelled time of the next cycle with its estimate."""
         starts = self._plan.faulty_solver.start == "fmg" and not self._indicators
         work = 1 + (self._multigrid.start_work if starts else 0)
-        return self._plan.pace * (work + self._plan.estimator_cost)
+        return self._plan.pace * (work + self._measures() * self._plan.estimator_cost)
+
+    def _measures(self) -> bool:
+        return self._plan.measures is None or self._plan.measures(self._indicators)
 
     def cycle(self) -> FaultyCycle:
         if self._plan.faulty_solver.start == "fmg" and not self._indicators:
             self._multigrid.start_from_coarse_levels()
-        estimate = self._multigrid.measured_cycle()
-        assert estimate is not None
-        self._indicators.append(estimate.total(self._plan.criterion))
-        return FaultyCycle(
-            estimate.total(), estimate.total("residual"), self._plan.stop(self._indicators)
-        )
+        totals = {"estimate": math.nan, "residual": math.nan}
+        if not self._measures():
+            self._multigrid.cycle()
+        elif estimate := self._multigrid.measured_cycle():
+            totals = {criterion: estimate.total(criterion) for criterion in totals}
+        self._indicators.append(totals[self._plan.criterion])
+        return FaultyCycle(**totals, ending=self._plan.stop(self._indicators))
 
     def _fetch(self) -> None:
         outgoing = {

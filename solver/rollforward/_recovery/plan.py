@@ -27,6 +27,8 @@ class Plan:
     estimator_cost: float
     healthy_cycles: float = math.inf
     """If finite, the healthy side runs exactly so far, and heeds no signal."""
+    measures: Callable[[list[float]], bool] | None = None
+    """Whether the next faulty cycle needs its estimate; if not, η_F is NaN. By default all do."""
 
 
 def has_stalled(indicators: list[float], max_cycles: int) -> bool:

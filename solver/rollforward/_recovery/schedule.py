@@ -30,6 +30,8 @@ class Schedule:
     """By modelled time."""
     asked: list[Fault] = field(default_factory=list)
     """Those that someone wants at once."""
+    doomed: list[int] = field(default_factory=list)
+    """Ranks that are to die now. Another death may come between the sentence and the kill."""
 
     @classmethod
     def of(cls, scenario: Scenario, mesh: Mesh) -> "Schedule":
@@ -51,6 +53,10 @@ class Schedule:
             due.append(self.random.pop(0)[1])
         due, self.asked = due + self.asked, []
         return due
+
+    def drop_past(self, cycle: int, time: float) -> None:
+        self.planned = [fault for fault in self.planned if fault.after_cycle >= cycle]
+        self.random = [(moment, fault) for moment, fault in self.random if moment > time]
 
     def next_in_cycle(self, cycle: int, time: float) -> float:
         """How far the next cycle gets before a fault; infinite if none is in sight."""

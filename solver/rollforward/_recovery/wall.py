@@ -9,11 +9,11 @@ import numpy as np
 
 from rollforward._arrays import Ints
 from rollforward._multigrid.cycle import Multigrid
-from rollforward._parallel.team import RankDied, Team
+from rollforward._parallel.team import NAP, RankDied, Team, await_note
 from rollforward._recovery.faulty import FaultySide
 from rollforward._recovery.plan import Plan
 from rollforward._recovery.schedule import Interruption
-from rollforward._run.context import NAP, RunContext
+from rollforward._run.context import RunContext
 from rollforward._run.results import Ending, Phase, Recovery
 
 
@@ -47,7 +47,9 @@ def recover_on_wall_clock(run: RunContext, plan: Plan, record: Recovery) -> None
         run.add_step(phase, (estimate, residual), at=moment)
     record.faulty_cycles, record.healthy_cycles = int(faulty.cycles), round(healthy.cycles, 9)
     record.ended_by = faulty.ending or "fault"
-    if faulty.unknowns_a_second and state.unknowns_a_second:
+    # Only like cycles can be compared.
+    alike = plan.faulty_solver.model_copy(update={"start": run.scenario.solver.start})
+    if faulty.unknowns_a_second and state.unknowns_a_second and alike == run.scenario.solver:
         record.superman_reached = faulty.unknowns_a_second / state.unknowns_a_second
     state.time += faulty.modelled_time
 
@@ -82,6 +84,8 @@ class _Task:
                 if isinstance(error, RankDied) and faulty:
                     faulty.result()  # its own error, if it has one, is the cause
                 raise
+        if not faulty_team and not healthy_team:
+            await_note(world, self.faulty_ranks[0], run.scenario.wait_limit)
         reports = (faulty and faulty.result(), healthy)
         side.hand_back()
         everyone = world.collect(reports)
@@ -93,21 +97,31 @@ class _Task:
     def _faulty_side(self, run: RunContext, side: FaultySide, team: Team) -> _Report:
         try:
             side.prepare(team, self.plan, run.stopwatch("faulty"))
-            report, begun = _Report(ending=self.plan.stop([])), time.time()
-            while report.ending is None and report.cycles < self.cut.faulty_cycles:
-                if report.modelled_time + side.next_cost() > self.cut.time:
-                    report.modelled_time = self.cut.time
-                    break
-                report.modelled_time += side.next_cost()
-                cycle = side.cycle()
-                report.cycles, report.ending = report.cycles + 1, cycle.ending
-                report.steps.append((time.time(), "faulty", cycle.estimate, cycle.residual))
-                report.unknowns_a_second = report.cycles * side.unknowns / (time.time() - begun)
+            report = self._faulty_cycles(side)
             if team.me == team.members[0]:
-                run.job.world.post(self.healthy_ranks[0], "re-couple")
+                idle = set(run.job.world.members) - {*self.faulty_ranks, *self.healthy_ranks}
+                for rank in (self.healthy_ranks[0], *idle):
+                    run.job.world.post(rank, "re-couple")
         except BaseException:
             team.call_off()
             raise
+        return report
+
+    def _faulty_cycles(self, side: FaultySide) -> _Report:
+        report, moments = _Report(ending=self.plan.stop([])), [time.time()]
+        while report.ending is None and report.cycles < self.cut.faulty_cycles:
+            if report.modelled_time + side.next_cost() > self.cut.time:
+                report.modelled_time = self.cut.time
+                break
+            report.modelled_time += side.next_cost()
+            cycle = side.cycle()
+            moments.append(time.time())
+            report.cycles, report.ending = report.cycles + 1, cycle.ending
+            report.steps.append((moments[-1], "faulty", cycle.estimate, cycle.residual))
+        # A full-multigrid pass is more than a cycle, so it counts on neither side of the ratio.
+        seconds = np.diff(moments)[self.plan.faulty_solver.start == "fmg" :]
+        if seconds.sum() > 0:
+            report.unknowns_a_second = side.unknowns / float(seconds.mean())
         return report
 
     def _healthy_side(self, run: RunContext, team: Team) -> _Report:

@@ -21,8 +21,7 @@ from rollforward._run.journal import Journal
 from rollforward._run.results import Phase, Recovery, Step
 from rollforward._run.state import RunState
 
-NAP = 0.002
-"""Seconds that an idle rank sleeps between two looks for a note."""
+_HEARTBEAT_SECONDS = 0.25  # well below the shortest wait_limit
 
 
 class RunContext:
@@ -35,6 +34,7 @@ class RunContext:
         self.scenario = state.result.scenario
         self.timings: defaultdict[str, float] = defaultdict(float)
         self._solution: Floats | None = None
+        self._last_heartbeat = time.monotonic()
 
     def connect(self, team: Team) -> None:
         self.team, self._solution = team, None
@@ -55,9 +55,10 @@ class RunContext:
     def scratch(self) -> Path:
         """A folder that all ranks see, and that is removed at the end."""
         if self.state.scratch is None:
-            folder = self.journal.folder
-            mine = self.leads and (folder.checkpoints if folder else Path(tempfile.mkdtemp()))
-            self.state.scratch = next(filter(None, self.team.collect(mine)))
+            folder, mine = self.journal.folder, Path()
+            if self.leads:
+                mine = folder.checkpoints if folder else Path(tempfile.mkdtemp())
+            self.state.scratch = self.team.collect(mine)[0]
         return self.state.scratch
 
     def surviving_estimates(self) -> Floats:
@@ -105,6 +106,9 @@ class RunContext:
         if self.leads:
             self.journal.write(state.unsent)
         state.last_sent, state.unsent = state.unsent, []
+        if time.monotonic() - self._last_heartbeat > _HEARTBEAT_SECONDS:
+            self._last_heartbeat = time.monotonic()
+            self.call_spares(_sleep_on)
 
     def notice(self, text: str) -> None:
         if text not in self.state.result.notices:
@@ -157,3 +161,7 @@ class RunContext:
         nodes = np.maximum(self.multigrid.domain.master_nodes, 1)
         values = estimate.root_mean_squares(self.multigrid.unknowns)
         self.add_step(phase, values, error, estimate.errors / np.sqrt(nodes))
+
+
+def _sleep_on(run: RunContext) -> None:
+    """The heartbeat: a spare learns that the work goes on, and the sender that the spare lives."""

@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from typing import NoReturn
 
 import numpy as np
 
@@ -13,31 +14,27 @@ from rollforward._run.events import Staffed
 from rollforward._run.results import Process
 
 
-class RunFailed(Exception):
-    """The run cannot go on, for a reason that needs no traceback."""
-
-
-def kill(run: RunContext, victims: list[int]) -> None:
-    """Let these ranks die. The others find it out as they would any other death."""
-    living = run.job.world.members
-    victims = [rank for rank in victims if rank in living]
-    if victims and (not run.job.tolerant or len(victims) == len(living)):
-        cause = "no rank would be left" if len(victims) == len(living) else "this MPI would abort"
-        run.notice(f"Ranks {victims} were erased, not killed: {cause}.")
-        theirs = np.flatnonzero(np.isin(run.state.owner, victims)).tolist()
-        run.state.erased = sorted({*run.state.erased, *theirs})
-    elif victims:
-        run.commit()
+def kill(run: RunContext) -> None:
+    """Let the doomed ranks die. The others find it out as they would any other death."""
+    state, living = run.state, run.job.world.members
+    victims = [rank for rank in state.schedule.doomed if rank in living]
+    if victims and run.job.tolerant and len(victims) < len(living):
         execution = _Execution(victims)
         run.call_spares(execution)
         execution(run)
+    if victims:
+        cause = "no rank would be left" if len(victims) == len(living) else "this MPI would abort"
+        run.notice(f"Ranks {victims} were erased, not killed: {cause}.")
+        theirs = np.flatnonzero(np.isin(state.owner, victims)).tolist()
+        state.erased = sorted({*state.erased, *theirs})
+    state.schedule.doomed = []
 
 
 class _Execution:
     def __init__(self, victims: list[int]) -> None:
         self._victims = victims
 
-    def __call__(self, run: RunContext) -> None:
+    def __call__(self, run: RunContext) -> NoReturn:
         world = run.job.world
         try:
             share_state(run)  # with the spares, who may be all that is left
@@ -63,11 +60,16 @@ def share_state(run: RunContext) -> None:
 def regroup(run: RunContext, detect_seconds: float, since: float) -> None:
     """After the world has shrunk: agree on the state, and find owners for the orphans."""
     world = run.job.world
-    detect_seconds = max(world.collect(detect_seconds))
+    now = time.perf_counter()
+    silences, repairs = zip(*world.collect((detect_seconds, now - since)), strict=True)
+    # Detection ends, and the repair begins, when the last survivor has noticed.
+    detect_seconds, since = max(silences), now - min(repairs)
     share_state(run)
+    if not set(run.state.workers) & set(world.members):
+        if world.me == world.members[0]:
+            _catch_up(run)
+        share_state(run)
     state = run.state
-    if state.version == 0 and run.journal.folder and run.journal.folder.result().history:
-        raise RunFailed("all working ranks died at once, and the spares know nothing of the solve")
 
     dead = [rank for rank in state.workers if rank not in world.members]
     if state.result.history and dead:
@@ -82,10 +84,38 @@ def regroup(run: RunContext, detect_seconds: float, since: float) -> None:
         state.recovery.ended_by, state.recovery.end = "fault", run.now()
         run.announce(state.recovery)
         state.recovery = None
+    state.version += 1
+    world.barrier()  # as in a commit, the file must not run ahead of any rank
     if run.leads:
         run.journal.take_over(state.last_sent + state.unsent)
     state.last_sent, state.unsent = state.last_sent + state.unsent, []
+
+
+def _catch_up(run: RunContext) -> None:
+    """Only spares are left. What they slept through is in the events, if those are kept."""
+    state, folder = run.state, run.journal.folder
     state.version += 1
+    if not state.schedule.doomed:
+        state.kept = None  # the checkpoint that they know of may have been replaced
+    if folder is None:
+        return
+    run.journal.take_over([])
+    written = folder.result().model_copy(update={"scenario": run.scenario})
+    ended = written.status not in ("queued", "running")
+    if not ended and len(written.history) <= len(state.result.history):
+        return
+    state.result, state.last_sent, state.unsent = written, [], []
+    if ended:
+        return
+    last = written.history[-1]
+    state.cycle = state.prepared_cycle = last.cycle
+    state.time = last.time if run.scenario.clock == "modelled" else max(state.time, last.cycle)
+    state.origin = folder.events.stat().st_mtime - last.seconds
+    state.stored = np.full(len(state.owner), np.nan)
+    state.requests_seen = len(folder.fault_requests())
+    state.schedule.drop_past(state.cycle, state.time)
+    unfinished = [each for each in written.recoveries if each.recover_seconds is None]
+    state.recovery = unfinished[-1] if unfinished and unfinished[-1].ended_by != "fault" else None
 
 
 def staffing(run: RunContext) -> Staffed:

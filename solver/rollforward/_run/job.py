@@ -1,30 +1,38 @@
 """`python -m rollforward._run.job FOLDER`: the program that a launcher starts on every rank."""
 
-import os
+import faulthandler
+import signal
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
-from rollforward._parallel.team import SoloJob
+from rollforward._parallel.team import Job, RankDied, SoloJob
 from rollforward._parallel.watchdog import Watchdog
-from rollforward._run.deaths import RunFailed
 from rollforward._run.events import Failed
 from rollforward._run.folder import RunFolder
 from rollforward._run.journal import Journal
-from rollforward._run.launch import NO_FAULT_TOLERANCE
+from rollforward._run.launch import NO_FAULT_TOLERANCE, WRONG_LAUNCHER
+from rollforward._run.lifeline import watch_launchers
 from rollforward._run.rank import take_part
 from rollforward._run.results import Result
 from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Scenario
 
+_START_SECONDS = 120  # at least, since ranks may load their libraries from a slow disk
+_END_SECONDS = 30
 
-def failure(error: Exception) -> Failed:
+
+def failure(error: BaseException) -> Failed:
     if isinstance(error, ScenarioError):
         return Failed(reason=str(error), key=error.mistakes[0].key)
     if isinstance(error, MemoryError):
         return Failed(reason="the solver ran out of memory")
-    if isinstance(error, RunFailed | OSError):
+    if isinstance(error, RankDied):
+        return Failed(reason="a rank died before the others had met")
+    if isinstance(error, OSError):
         return Failed(reason=str(error))
     traceback.print_exception(error)
     return Failed(reason=f"the solver crashed: {type(error).__name__}: {error}")
@@ -47,8 +55,9 @@ def run_here(folder: RunFolder) -> None:
         journal.write([failure(error)])
 
 
-def run_on_mpi(run_id: str, scenario: Scenario, journal: Journal) -> Result:
-    """This rank's part. Any error but bad input ends the job, since the others would hang."""
+@contextmanager
+def mpi_job(wait_limit: float, journal: Journal) -> Iterator[Job]:
+    """Any error but bad input ends all processes, since the others would hang."""
     from mpi4py import MPI
 
     from rollforward._parallel.mpi import MpiJob
@@ -57,43 +66,58 @@ def run_on_mpi(run_id: str, scenario: Scenario, journal: Journal) -> Result:
         try:
             print(f"rank {MPI.COMM_WORLD.rank}: {event.reason}", file=sys.stderr, flush=True)
             journal.write([event])
-            MPI.COMM_WORLD.Abort(1)
         finally:
-            os._exit(1)
+            MPI.COMM_WORLD.Abort(1)
 
-    watchdog = Watchdog(scenario.wait_limit, lambda reason: abort(Failed(reason=reason)))
+    watchdog = Watchdog(wait_limit, lambda reason: abort(Failed(reason=reason)))
     try:
         job = MpiJob(watchdog)
-        if MPI.COMM_WORLD.size != scenario.processes:
-            raise ScenarioError(
-                "ranks",
-                f"the scenario needs {scenario.processes} processes, but MPI sees "
-                f"{MPI.COMM_WORLD.size}; mpiexec must belong to the MPI that mpi4py uses",
-            )
-        if scenario.kills and not job.tolerant:
-            raise ScenarioError("faults", NO_FAULT_TOLERANCE)
-        if scenario.clock == "wall" and MPI.Query_thread() != MPI.THREAD_MULTIPLE:
-            raise ScenarioError("clock", "the wall clock needs an MPI with MPI_THREAD_MULTIPLE")
-        return take_part(job, run_id, scenario, journal)
+        yield job
     except ScenarioError:
+        job.close()
         raise
-    except Exception as error:
+    except BaseException as error:
         abort(failure(error))
+    else:
+        job.close()
     finally:
         watchdog.stop()
 
 
-def main(path: str) -> None:
+def run_on_mpi(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> Result:
+    """This rank's part."""
+    from mpi4py import MPI
+
+    seen, started = len(job.world.members), MPI.COMM_WORLD.size
+    if seen != scenario.processes:
+        cause = f"only {seen} of {started} are alive" if seen < started else f"MPI sees {seen}"
+        advice = f"; {WRONG_LAUNCHER}" if started == 1 else ""
+        message = f"the scenario needs {scenario.processes} processes, but {cause}{advice}"
+        raise ScenarioError("ranks", message)
+    if scenario.kills and not job.tolerant:
+        raise ScenarioError("faults", NO_FAULT_TOLERANCE)
+    if scenario.clock == "wall" and MPI.Query_thread() != MPI.THREAD_MULTIPLE:
+        raise ScenarioError("clock", "the wall clock needs an MPI with MPI_THREAD_MULTIPLE")
+    return take_part(job, run_id, scenario, journal)
+
+
+def main(path: str, caller: str | None = None) -> None:
     folder = RunFolder(Path(path))
     scenario, journal = scenario_in(folder), Journal(folder)
     if scenario.processes == 1:
         run_here(folder)
         return
+    watch_launchers(journal, caller)
+    # The start and the end of MPI hold the interpreter, so no thread of ours can limit them.
+    faulthandler.dump_traceback_later(max(scenario.wait_limit, _START_SECONDS), exit=True)
     try:
-        run_on_mpi(folder.order().id, scenario, journal)
+        with mpi_job(scenario.wait_limit, journal) as job:
+            faulthandler.cancel_dump_traceback_later()
+            run_on_mpi(job, folder.order().id, scenario, journal)
     except ScenarioError as error:
         journal.write([failure(error)])
+    signal.alarm(_END_SECONDS)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -30,6 +30,8 @@ class SolveLoop:
         while not state.finished:
             if not state.result.history:
                 self._note_cycle(run.multigrid.estimate(), run.true_error())
+            elif state.schedule.doomed:
+                kill(run)
             elif state.erased or state.orphaned:
                 self._restore_and_recover()
             elif not state.recovering and verdict(state.result):
@@ -59,9 +61,11 @@ class SolveLoop:
             state.time += limit
             self._strike(state.schedule.take_due(state.cycle, state.time, limit))
             return
-        speed = multigrid.unknowns / len(state.workers) / (time.perf_counter() - begun)
+        if not start:
+            speed = multigrid.unknowns / len(state.workers) / (time.perf_counter() - begun)
+            state.unknowns_a_second = max(speed, state.unknowns_a_second or 0.0)
         error = run.true_error()
-        state.cycle, state.time, state.unknowns_a_second = state.cycle + 1, state.time + 1, speed
+        state.cycle, state.time = state.cycle + 1, state.time + 1
         self._note_cycle(estimate, error)
 
     def _note_cycle(self, estimate: Estimate, error: float | None) -> None:
@@ -77,18 +81,19 @@ class SolveLoop:
         folder = run.journal.folder
         requests = run.team.collect(folder.fault_requests() if folder and run.leads else [])[0]
         for request in requests[state.requests_seen :]:
-            state.schedule.asked.append(Fault(rank=request.rank, mode=request.mode))
+            if request.rank in run.job.world.members:
+                state.schedule.asked.append(Fault(rank=request.rank, mode=request.mode))
+            else:
+                run.notice(f"A fault was asked for on rank {request.rank}, which is not running.")
         state.requests_seen, state.prepared_cycle = len(requests), state.cycle
 
     def _strike(self, faults: list[Fault]) -> None:
         run, state = self._run, self._run.state
-        state.erased, victims = casualties(faults, state.owner)
+        state.erased, state.schedule.doomed = casualties(faults, state.owner)
         for fault in faults:
             if fault.rank is not None and fault.rank not in state.owner:
                 run.notice(f"Rank {fault.rank} held no subdomain when its fault came.")
         run.multigrid.finest.forget()
-        if victims:
-            kill(run, victims)
 
     def _restore_and_recover(self) -> None:
         run, state = self._run, self._run.state
@@ -101,6 +106,7 @@ class SolveLoop:
         estimate, error = run.multigrid.estimate(), run.true_error()
 
         state.recovering = _union(state.recovering, lost)
+        state.at_start |= len(lost) == run.whole.mesh.subdomains
         record = state.recovery = self._new_record(restored - begun)
         state.erased, state.orphaned, state.deaths = [], [], Deaths()
         run.add_global_step("fault", estimate, error)

@@ -1,7 +1,6 @@
 """Whether a solve has ended, and its summary."""
 
 import math
-import shutil
 import time
 from collections import Counter
 
@@ -77,8 +76,6 @@ def finish(run: RunContext) -> None:
     for _, sent in reports:
         traffic.update(sent)
     run.emit(Finished(summary=Summary(**figures), timings=dict(run.timings), traffic=dict(traffic)))
-    if run.leads and state.scratch:
-        shutil.rmtree(state.scratch, ignore_errors=True)
 
 
 def _largest_error(run: RunContext) -> float | None:

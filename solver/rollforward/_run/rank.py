@@ -1,10 +1,12 @@
 """The life of one process of a run: set up, work or sleep, and go on when another dies."""
 
 import os
+import shutil
 import socket
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,9 +15,9 @@ from rollforward._meshes.building import build_mesh
 from rollforward._multigrid.diagnostics import extreme_eigenvalues
 from rollforward._multigrid.whole import WholeProblem
 from rollforward._parallel.shares import share_out
-from rollforward._parallel.team import Job, RankDied, Team
+from rollforward._parallel.team import Job, RankDied, Team, await_note
 from rollforward._recovery.schedule import Schedule
-from rollforward._run.context import NAP, RunContext
+from rollforward._run.context import RunContext
 from rollforward._run.deaths import regroup, share_state, staffing
 from rollforward._run.events import Started, pack
 from rollforward._run.journal import Journal
@@ -34,7 +36,11 @@ Outcome = TypeVar("Outcome")
 def take_part(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> Result:
     """All processes of the job call this together, and all get the same result or ScenarioError."""
     with np.errstate(all="ignore"):  # a diverging run overflows, and is reported as such
-        return _Rank(job, run_id, scenario, journal).live()
+        rank = _Rank(job, run_id, scenario, journal)
+        try:
+            return rank.live()
+        finally:
+            rank.tidy_up()
 
 
 def _together(world: Team, step: Callable[[], Outcome]) -> Outcome:
@@ -44,9 +50,18 @@ def _together(world: Team, step: Callable[[], Outcome]) -> Outcome:
     except ScenarioError as error:
         world.collect(error)
         raise
-    for failure in filter(None, world.collect(None)):
+    try:
+        failures: list[ScenarioError | None] = world.collect(None)
+    except RankDied:
+        world.call_off()  # so that the next communication finds it again, with this step done
+        return outcome
+    for failure in filter(None, failures):
         raise failure
     return outcome
+
+
+def _refuse(error: ScenarioError, run: RunContext) -> None:
+    raise error
 
 
 class _Rank:
@@ -84,17 +99,26 @@ class _Rank:
             if job.agree(done):
                 return run.state.result
 
+    def tidy_up(self) -> None:
+        if self._run.leads and self._run.state.scratch:
+            shutil.rmtree(self._run.state.scratch, ignore_errors=True)
+
     def _work_or_sleep(self, after_death: bool) -> None:
         run, world = self._run, self._run.job.world
         if run.state.finished:
             return
         begun = time.perf_counter()
         team = world.subteam(run.state.workers)
-        mine = np.flatnonzero(run.state.owner[run.whole.mesh.subdomain] == world.me)
-        _together(world, lambda: run.whole.hold(mine) if team else None)
         if team is None:
-            self._sleep()
+            while not run.state.finished:
+                await_note(world, run.state.workers[0], run.scenario.wait_limit)(run)
             return
+        mine = np.flatnonzero(run.state.owner[run.whole.mesh.subdomain] == world.me)
+        try:
+            _together(team, lambda: run.whole.hold(mine))
+        except ScenarioError as error:
+            run.call_spares(partial(_refuse, error))
+            raise
         run.connect(team)
         if not run.state.result.history:
             self._start(team)
@@ -104,14 +128,6 @@ class _Rank:
         run.call_spares(share_state)
         share_state(run)
         team.release()
-
-    def _sleep(self) -> None:
-        run = self._run
-        while not run.state.finished:
-            if task := run.job.world.poll(run.state.workers[0]):
-                task(run)
-            else:
-                time.sleep(NAP)
 
     def _start(self, team: Team) -> None:
         run, multigrid = self._run, self._run.multigrid

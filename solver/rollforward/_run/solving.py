@@ -6,19 +6,23 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rollforward._parallel.team import Item, SoloJob
 from rollforward._run import launch
 from rollforward._run.events import Event, Failed, apply_event, read_events
 from rollforward._run.folder import RunFolder
 from rollforward._run.journal import Journal, Listener
+from rollforward._run.lifeline import this_process
 from rollforward._run.results import Result
 from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.loading import load_scenario
 from rollforward._scenario.model import Scenario
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _POLL_SECONDS = 0.02
@@ -26,7 +30,7 @@ _GRACE_SECONDS = 5
 
 
 def solve(
-    scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str],
+    scenario: Source,
     *,
     on_event: Listener | None = None,
     folder: str | os.PathLike[str] | None = None,
@@ -37,12 +41,16 @@ def solve(
     Bad input raises ScenarioError; any other failure gives the status "failed" and a reason.
     Under mpiexec all ranks call this together, and a scenario with `ranks = 1` uses them all.
     """
-    checked = load_scenario(scenario)
     kept = None if folder is None else Path(folder)
-    if _launched_processes() > 1:
-        return _under_callers_mpiexec(checked, on_event, kept)
+    launched = _launched_processes()
+    if launched > 1:
+        return _under_callers_mpiexec(scenario, on_event, kept, launched)
+    checked = load_scenario(scenario)
     if checked.processes == 1:
         return _in_this_process(checked, on_event, kept)
+    if "OMPI_COMM_WORLD_SIZE" in os.environ:  # its mpiexec cannot be started inside itself
+        message = f"the scenario needs {checked.processes} processes, but mpiexec started 1"
+        raise ScenarioError("ranks", message)
     with tempfile.TemporaryDirectory(prefix="rollforward-") as temporary:
         return _under_own_mpiexec(_new_folder(kept or Path(temporary), checked), on_event)
 
@@ -66,7 +74,6 @@ def _new_folder(path: Path, scenario: Scenario, run_id: str | None = None) -> Ru
 
 
 def _in_this_process(scenario: Scenario, on_event: Listener | None, path: Path | None) -> Result:
-    from rollforward._parallel.team import SoloJob
     from rollforward._run.job import failure
     from rollforward._run.rank import take_part
 
@@ -81,7 +88,7 @@ def _in_this_process(scenario: Scenario, on_event: Listener | None, path: Path |
             on_event(event)
             in_listener = False
 
-    journal = Journal(path and _new_folder(path, scenario, result.id), listen)
+    journal = Journal(_new_folder(path, scenario, result.id) if path else None, listen)
     try:
         take_part(SoloJob(), result.id, scenario, journal)
     except Exception as error:
@@ -94,25 +101,44 @@ def _in_this_process(scenario: Scenario, on_event: Listener | None, path: Path |
 
 
 def _under_callers_mpiexec(
-    scenario: Scenario, on_event: Listener | None, path: Path | None
+    source: Source, on_event: Listener | None, path: Path | None, launched: int
 ) -> Result:
     from mpi4py import MPI
 
-    from rollforward._run.job import run_on_mpi
+    from rollforward._run.job import mpi_job, run_on_mpi
 
-    world, run_id = MPI.COMM_WORLD, str(uuid.uuid4())
-    if scenario.ranks == 1 and world.size > scenario.spares:
-        scenario = scenario.model_copy(update={"ranks": world.size - scenario.spares})
-    folder: RunFolder | ScenarioError | None = None
-    if path and world.rank == 0:
-        try:
-            folder = _new_folder(path, scenario, run_id)
-        except ScenarioError as error:
-            folder = error
-    run_id, folder = world.bcast((run_id, folder))
-    if isinstance(folder, ScenarioError):
-        raise folder
-    return run_on_mpi(run_id, scenario, Journal(folder, on_event))
+    if MPI.COMM_WORLD.size != launched:
+        message = f"{launched} processes were started, but MPI sees {MPI.COMM_WORLD.size}"
+        raise ScenarioError("ranks", f"{message}; {launch.WRONG_LAUNCHER}")
+    mine = _or_mistake(lambda: load_scenario(source))
+    journal = Journal(listener=on_event)
+    with mpi_job((mine if isinstance(mine, Scenario) else Scenario()).wait_limit, journal) as job:
+        world = job.world
+        scenario, *others = map(_unless_mistake, world.collect(mine))
+        if any(other != scenario for other in others):
+            raise ScenarioError("", "the ranks were given different scenarios")
+        if scenario.ranks == 1 and len(world.members) > scenario.processes:
+            ranks = len(world.members) - scenario.spares
+            scenario = load_scenario(scenario.model_copy(update={"ranks": ranks}))
+        run_id, folder = world.collect(str(uuid.uuid4()))[0], None
+        if path and world.me == 0:
+            folder = _or_mistake(lambda: _new_folder(path, scenario, run_id))
+        journal.folder = _unless_mistake(world.collect(folder)[0])
+        return run_on_mpi(job, run_id, scenario, journal)
+
+
+def _or_mistake(step: Callable[[], Item]) -> Item | ScenarioError:
+    """A mistake may show on one rank alone, so all hear of it before any raises it."""
+    try:
+        return step()
+    except ScenarioError as error:
+        return error
+
+
+def _unless_mistake(outcome: Item | ScenarioError) -> Item:
+    if isinstance(outcome, ScenarioError):
+        raise outcome
+    return outcome
 
 
 def _under_own_mpiexec(folder: RunFolder, on_event: Listener | None) -> Result:
@@ -123,7 +149,7 @@ def _under_own_mpiexec(folder: RunFolder, on_event: Listener | None) -> Result:
     with folder.log.open("ab") as log:
         options: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
         subprocess.run(launch.prepare_command(), env=environment, check=False, **options)
-        command = launch.job_command(folder, scenario)
+        command = [*launch.job_command(folder, scenario), this_process()]
         job = subprocess.Popen(command, env=environment, start_new_session=True, **options)
     try:
         _follow(job, folder, result, on_event)

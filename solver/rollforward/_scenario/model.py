@@ -157,6 +157,20 @@ class RandomFaults(_Table):
     max_faults: int = Field(100, ge=1, le=10_000, description="No more faults than this.")
 
 
+class AutoSettings(_Table):
+    """The parts of the auto strategy, each of which can be switched off."""
+
+    full_multigrid: bool = Field(True, description="Start the faulty problem by full multigrid.")
+    over_relax: bool = Field(True, description="Over-relax on the faulty side.")
+    over_relax_healthy: bool = Field(
+        True, description="Over-relax on the healthy side while the sides are apart."
+    )
+    forecast: bool = Field(
+        True, description="Re-couple when the forecast end is earliest; if off, at κ times LRB."
+    )
+    skip_estimates: bool = Field(True, description="Compute η_F only where the forecast needs it.")
+
+
 class RecoverySettings(_Table):
     """What the solver does after a fault."""
 
@@ -186,6 +200,7 @@ class RecoverySettings(_Table):
         le=1000,
         description="Writing or reading a checkpoint on the modelled clock, in cycles.",
     )
+    auto: AutoSettings = AutoSettings()
 
 
 class OutputSettings(_Table):

@@ -1,5 +1,105 @@
+"""Recovery with nothing to tune: a faster faulty solver, and a forecast in place of κσ."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rollforward._arrays import Floats
+from rollforward._recovery.bounds import global_mean
+from rollforward._recovery.forecast import Forecast
+from rollforward._recovery.plan import Plan
 from rollforward._recovery.strategies.adaptive import Adaptive
+from rollforward._run.results import Recovery
+from rollforward._scenario.model import SolverSettings
+
+# How the faulty side's gains compare with the global cycle's, as powers of them.
+_FULL_MULTIGRID_POWER = 2.5
+_OVER_RELAXED_POWER = 1.5
 
 
 class Auto(Adaptive):
-    pass
+    def before_cycle(self) -> None:
+        """Each subdomain remembers its own estimate at cycle 0: the size of its solution."""
+        if self.run.state.cycle == 0:
+            self.run.state.kept = self.run.state.stored.copy()
+
+    def sigma(self) -> float | None:
+        survivors = self.run.surviving_estimates()
+        return float(survivors.max()) if len(survivors) else None
+
+    def plan(self, record: Recovery) -> Plan | None:
+        parts, plan = self.settings.auto, super().plan(record)
+        faulty = _over_relaxed(plan.faulty_solver) if parts.over_relax else plan.faulty_solver
+        if parts.full_multigrid:
+            faulty = faulty.model_copy(update={"start": "fmg"})
+        healthy = (
+            _over_relaxed(plan.healthy_solver) if parts.over_relax_healthy else plan.healthy_solver
+        )
+        plan = replace(plan, faulty_solver=faulty, healthy_solver=healthy)
+        if not parts.forecast:
+            return plan
+        record.sigma = None
+        forecast = self._forecast(plan)
+        if forecast is None or forecast([]):
+            return None
+        return replace(plan, stop=forecast, measures=forecast.wants_estimate)
+
+    def _forecast(self, plan: Plan) -> Forecast | None:
+        run, state, parts = self.run, self.run.state, self.settings.auto
+        root = run.multigrid.unknowns**0.5
+        steps = [step for step in state.result.history if step.phase == "global"]
+        first_fault = state.result.recoveries[0].after_cycle
+        values = [step[plan.criterion] for step in steps[: max(first_fault, 1) + 1]]
+        near = self._neighbours()
+        if len(values) < 2 or not all(values) or not near.any():
+            return None  # Nothing has been computed yet, so nothing is lost.
+
+        def around(estimates: Floats) -> float:
+            return float(np.sqrt(np.square(estimates[near]).mean() * len(state.recovering)))
+
+        rate, first_rate = min(values[-1] / values[-2], 0.99), min(values[1] / values[0], 0.99)
+        if run.scenario.solver.start == "fmg":
+            first_rate **= 1 / _FULL_MULTIGRID_POWER
+        faster = plan.faulty_solver.relaxation > run.scenario.solver.relaxation
+        pace = self._pace(plan)
+        return Forecast(
+            history=tuple(root * value for value in values),
+            target=run.scenario.solver.tolerance * root * values[0],
+            healthy_error=global_mean(run.surviving_estimates()),
+            interface_error=around(state.stored),
+            lost_error=around(np.asarray(state.kept)),
+            first_gain=first_rate ** (_FULL_MULTIGRID_POWER if parts.full_multigrid else 1),
+            gain=rate ** (_OVER_RELAXED_POWER if faster else 1),
+            first_cost=pace * (1 + parts.full_multigrid * run.multigrid.start_work),
+            cost=pace,
+            estimate_cost=pace * plan.estimator_cost,
+            measures_all=not parts.skip_estimates,
+            max_cycles=run.scenario.solver.max_cycles,
+        )
+
+    def _neighbours(self) -> np.ndarray:
+        """The subdomains that touch the lost ones and still have their estimates."""
+        run, mesh = self.run, self.run.whole.mesh
+        touched = mesh.topology.touched_by(run.whole.blocks_of(run.state.recovering))
+        near = np.bincount(mesh.subdomain, touched[mesh.cells].any(axis=1)) > 0
+        return near & ~np.isnan(run.state.stored) & (run.multigrid.domain.master_nodes > 0)
+
+    def _pace(self, plan: Plan) -> float:
+        """A faulty cycle's time, in global cycles."""
+        run = self.run
+        if run.scenario.clock == "modelled":
+            return plan.pace
+        helpers = min(self.settings.superman, len(run.job.world.members))
+        return (
+            float(run.whole.blocks_of(run.state.recovering).mean())
+            * len(run.state.workers)
+            / helpers
+        )
+
+
+def _over_relaxed(solver: SolverSettings) -> SolverSettings:
+    """The more sweeps a cycle has, the larger the best ω."""
+    if solver.smoother == "jacobi":
+        return solver
+    omega = min(1.15 + 0.025 * (solver.pre_smoothing + solver.post_smoothing), 1.35)
+    return solver.model_copy(update={"relaxation": max(omega, solver.relaxation)})

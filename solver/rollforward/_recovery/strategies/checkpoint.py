@@ -25,18 +25,23 @@ class Checkpoint(Strategy):
         run, state = self.run, self.run.state
         if state.cycle == 0 or state.cycle % self.settings.checkpoint_interval:
             return
+        older, folder = state.kept, run.scratch() / str(state.cycle)
+        # A death can bring the loop here twice, or with values that were just rolled back.
+        if state.result.history[-1].phase != "global":
+            return
+        if isinstance(older, _Saved) and older.folder == folder:
+            return
         with run.timed("checkpoint.write"):
-            folder = run.scratch() / str(len(state.result.history))
             folder.mkdir(parents=True, exist_ok=True)
             with (folder / f"{run.team.me}.npy").open("wb") as file:
                 np.save(file, run.whole.grid.finest.u)
                 file.flush()
                 os.fsync(file.fileno())  # a copy in this node's memory would die with the node
             run.team.barrier()
-            older, state.kept = state.kept, _Saved(folder, run.multigrid.domain.owner)
+            state.kept = _Saved(folder, run.multigrid.domain.owner)
             state.time += self.settings.checkpoint_cost
             run.commit()
-            if run.leads and isinstance(older, _Saved) and older.folder != folder:
+            if run.leads and isinstance(older, _Saved):
                 shutil.rmtree(older.folder, ignore_errors=True)
 
     def recover(self, record: Recovery) -> None:

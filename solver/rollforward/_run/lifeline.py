@@ -1,0 +1,38 @@
+"""Ranks end with whoever started them, even if that process had no time to stop them."""
+
+import os
+import socket
+import threading
+import time
+
+from rollforward._run.events import Failed
+from rollforward._run.journal import Journal
+
+_LOOK_SECONDS = 0.5
+
+
+def this_process() -> str:
+    return f"{os.getpid()}@{socket.gethostname()}"
+
+
+def watch_launchers(journal: Journal, caller: str | None) -> None:
+    """Watch mpiexec, and the `caller` that waits for the result, as `this_process` named it."""
+    threading.Thread(target=_watch, args=(journal, os.getppid(), caller), daemon=True).start()
+
+
+def _watch(journal: Journal, parent: int, caller: str | None) -> None:
+    pid, _, host = (caller or "").partition("@")
+    while os.getppid() == parent and (host != socket.gethostname() or _lives(int(pid))):
+        time.sleep(_LOOK_SECONDS)
+    try:
+        journal.take_over([Failed(reason="the process that started the ranks has died")])
+    finally:
+        os._exit(1)
+
+
+def _lives(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except OSError:
+        return False
+    return True
