@@ -35,7 +35,7 @@ class Adaptive(Decoupling):
 class OwnValue(Adaptive):
     """σ is the lost subdomains' own value, which takes a checkpoint of one number each."""
 
-    def before_cycle(self) -> None:
+    def after_estimate(self) -> None:
         self.run.state.kept = self.run.state.stored.copy()
 
     def sigma(self) -> float:

@@ -18,7 +18,7 @@ _OVER_RELAXED_POWER = 1.5
 
 
 class Auto(Adaptive):
-    def before_cycle(self) -> None:
+    def after_estimate(self) -> None:
         """Each subdomain remembers its own estimate at cycle 0: the size of its solution."""
         if self.run.state.cycle == 0:
             self.run.state.kept = self.run.state.stored.copy()

@@ -18,6 +18,9 @@ class Strategy:
     def __init__(self, run: RunContext) -> None:
         self.run, self.settings = run, run.scenario.recovery
 
+    def after_estimate(self) -> None:
+        """Called as soon as a global cycle's s_p are stored. It must not communicate."""
+
     def before_cycle(self) -> None:
         """Called when a global cycle is done and the solve goes on, before any fault."""
 
