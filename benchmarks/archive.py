@@ -28,7 +28,7 @@ from rollforward._scenario.checking import to_scenario
 from rollforward_server._api.app import create_app
 from rollforward_server._services.archive import Archive
 from rollforward_server._settings import Settings
-from rollforward_server._storage.facets import add_run
+from rollforward_server._storage.facets import add_runs
 from rollforward_server._storage.migration import migrate
 from rollforward_server._storage.recording import store_events
 from rollforward_server._storage.tables import Run
@@ -49,6 +49,10 @@ QUERIES = [
     "where=cycles>20&sort=seconds",
     "where=mesh.kind=shell&where=recovery.strategy=grb",
     "where=mesh.kind=shell&where=recovery.superman=4&sort=-cycles",
+    # One run in a hundred.
+    "q=42&limit=5",
+    # The worst case: two common conditions that no run meets together.
+    "where=mesh.kind=shell&q=cube",
 ]
 
 
@@ -85,8 +89,7 @@ def fill(archive: Archive, count: int) -> None:
     """Ten rare runs, the oldest; the other 990 are copied in SQL until there are `count`."""
     chance = random.Random(0)
     with archive.write() as session:
-        for number in range(SMALL):
-            add_run(session, invented_run(chance, rare=number < 10))
+        add_runs(session, [invented_run(chance, rare=number < 10) for number in range(SMALL)])
     for shift in range(SMALL, count, SMALL):
         with archive.write() as session:
             for name, key in (("runs", "number"), ("facets", "run_number")):
@@ -133,7 +136,7 @@ def measure_storing(archive: Archive, subdomains: int, steps: int = 20) -> None:
     run = invented_run(random.Random(0), rare=False)
     run.status = "running"
     with archive.write() as session:
-        add_run(session, run)
+        add_runs(session, [run])
     file, offset, storing, writing = archive.settings.data_dir / run.id, 0, 0.0, 0.0
     for index in range(steps):
         append_line(file, Stepped(index=index, step=step, estimates=pack(values)).model_dump_json())

@@ -14,7 +14,7 @@ from rollforward_server._services.archive import Archive
 from rollforward_server._services.meshes import hash_of, keep_mesh
 from rollforward_server._services.runs import run_row
 from rollforward_server._services.views import Imported
-from rollforward_server._storage.facets import add_run, index_state
+from rollforward_server._storage.facets import add_runs, index_state
 from rollforward_server._storage.recording import end_run, store_events
 from rollforward_server._storage.tables import Member, Run, Study
 
@@ -52,7 +52,7 @@ def _add_run(archive: Archive, bundle: Unzipper, staged: StagedRun, caller: Call
             processes=scenario.processes,
             owner=_owner(record.owner if record else None, caller),
         )
-        add_run(session, run)
+        add_runs(session, [run])
         store_events(session, run, checked_events(bundle, staged.events))
         if record is None:
             end_run(session, run, "failed", "The run had not ended when its folder was imported.")

@@ -3,7 +3,7 @@
 import shutil
 
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import delete, select
+from sqlalchemy import ColumnElement, delete, select
 from sqlalchemy.orm import Session
 
 from rollforward_server._accounts.roles import Caller
@@ -12,7 +12,9 @@ from rollforward_server._services.runs import run_row
 from rollforward_server._services.studies import members_of, study_row
 from rollforward_server._services.views import Note, Tags
 from rollforward_server._storage.facets import index_state
-from rollforward_server._storage.tables import Member, Run, Study, Submission
+from rollforward_server._storage.tables import ACTIVE, Member, Run, Study, Submission
+
+_AT_ONCE = 200
 
 
 class RunChange(BaseModel):
@@ -42,26 +44,36 @@ def bin_study(session: Session, study_id: str, binned: bool, caller: Caller) -> 
     shared = select(Member.run_number).join(Study).join(Run)
     shared = shared.where(~Study.binned, Run.study_id == study.id)
     staying = set(session.scalars(shared)) if binned else set()
-    for member in members_of(session, study):
-        if member.run.study_id == study.id and member.run_number not in staying:
-            member.run.binned = binned
-            index_state(session, member.run)
+    runs = (member.run for member in members_of(session, study) if member.run_number not in staying)
+    own = [run for run in runs if run.study_id == study.id]
+    for run in own:
+        run.binned = binned
+    index_state(session, *own, keys=["binned"])
 
 
 def empty_bin(archive: Archive, caller: Caller) -> list[str]:
     """Delete what the caller may change, but no run that goes on or that a study still holds."""
-    with archive.write() as session:
-        studies = session.scalars(select(Study).filter_by(binned=True)).all()
-        gone = [study.id for study in studies if caller.may_change(study.owner)]
-        for study_id in gone:
-            session.execute(delete(Study).filter_by(id=study_id))
-        held = select(Member).where(Member.run_number == Run.number).exists()
-        runs = session.scalars(select(Run).where(Run.binned, ~held)).all()
-        run_ids = [run.id for run in runs if caller.may_change(run.owner) and not run.active]
-        for run_id in run_ids:
-            session.execute(delete(Run).filter_by(id=run_id))
-        for made in gone + run_ids:
-            session.execute(delete(Submission).filter_by(made=made))
-    for run_id in run_ids:
+    held = select(Member).where(Member.run_number == Run.number).exists()
+    gone = _delete_binned(archive, caller, Study)
+    runs = _delete_binned(archive, caller, Run, Run.status.not_in(ACTIVE), ~held)
+    for run_id in runs:
         shutil.rmtree(archive.settings.run_folder(run_id), ignore_errors=True)
-    return gone + run_ids
+    return gone + runs
+
+
+def _delete_binned(
+    archive: Archive, caller: Caller, table: type[Run | Study], *tests: ColumnElement[bool]
+) -> list[str]:
+    """A few at a time, so that workers can write in between."""
+    query = select(table.id).where(table.binned, *tests).order_by(table.number).limit(_AT_ONCE)
+    if caller.role != "admin":
+        query = query.where(table.owner == caller.name)
+    gone: list[str] = []
+    while True:
+        with archive.write() as session:
+            ids = session.scalars(query).all()
+            session.execute(delete(table).where(table.id.in_(ids)))
+            session.execute(delete(Submission).where(Submission.made.in_(ids)))
+        gone += ids
+        if len(ids) < _AT_ONCE:
+            return gone

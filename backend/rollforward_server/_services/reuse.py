@@ -2,30 +2,41 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 from sqlalchemy import insert, literal, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, defer
 
 from rollforward._run.results import Summary
 from rollforward_server._services.archive import Archive
 from rollforward_server._storage.columns import now
-from rollforward_server._storage.facets import add_run
+from rollforward_server._storage.facets import add_runs
 from rollforward_server._storage.tables import Run, RunEvent
 
 
-def equals_of(session: Session, run: Run) -> Iterator[Run]:
-    """Runs that have, or are about to have, the result that `run` would give; oldest first."""
-    if run.reusable_by is None:
-        return
-    query = select(Run).filter_by(content_hash=run.content_hash, reusable_by=run.reusable_by)
-    for other in session.scalars(query.order_by(Run.number)).all():
-        if other.status in ("failed", "cancelled") or other.cancel_requested or other.binned:
-            continue
-        # A colleague's unfinished run could be cancelled under us.
-        if not other.active or (other.owner, other.target) == (run.owner, run.target):
-            yield other
+def equals_of(session: Session, runs: Sequence[Run]) -> list[list[Run]]:
+    """For each run, those that have, or are about to have, its result; oldest first."""
+    known = defaultdict(list)
+    for other in session.scalars(
+        select(Run)
+        .options(defer(Run.scenario), defer(Run.given))
+        .where(Run.content_hash.in_({run.content_hash for run in runs}))
+        .order_by(Run.number)
+    ):
+        spoiled = other.status in ("failed", "cancelled") or other.cancel_requested or other.binned
+        if other.reusable_by is not None and not spoiled:
+            known[other.content_hash, other.reusable_by].append(other)
+    return [
+        [
+            other
+            for other in known[run.content_hash, run.reusable_by or ""]
+            # A colleague's unfinished run could be cancelled under us.
+            if not other.active or (other.owner, other.target) == (run.owner, run.target)
+        ]
+        for run in runs
+    ]
 
 
 def take_over(archive: Archive, session: Session, run: Run, source: Run) -> None:
@@ -33,7 +44,7 @@ def take_over(archive: Archive, session: Session, run: Run, source: Run) -> None
     for name in (*Summary.model_fields, "steps", "target"):
         setattr(run, name, getattr(source, name))
     run.reused_from, run.finished_at = source.id, now()
-    add_run(session, run)
+    add_runs(session, [run])
     copied = (RunEvent.kind, RunEvent.position, RunEvent.body, RunEvent.packed)
     events = select(literal(run.number), *copied).where(RunEvent.run_number == source.number)
     session.execute(

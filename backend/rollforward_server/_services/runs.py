@@ -99,7 +99,7 @@ def find(session: Session, beginning: str) -> Found:
         Found(kind=kind, id=whole)
         for kind, column in (("run", Run.id), ("study", Study.id))
         for whole in session.scalars(
-            select(column).where(column.between(beginning, f"{beginning}~")).limit(2)
+            select(column).where(column >= beginning, column < f"{beginning}~").limit(2)
         )
     ]
     if not found:

@@ -10,7 +10,7 @@ from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import Conflict
 from rollforward_server._services.runs import get_run, run_row
 from rollforward_server._services.studies import members_of, study_row
-from rollforward_server._storage.recording import end_run
+from rollforward_server._storage.recording import cancel_waiting
 from rollforward_server._storage.tables import Member, Run, Study
 
 
@@ -18,7 +18,7 @@ def cancel_run(session: Session, run_id: str, caller: Caller) -> None:
     """A run that has ended stays as it is."""
     run = run_row(session, run_id)
     caller.must_own(run.owner)
-    _cancel(session, run)
+    _cancel(session, [run])
 
 
 def cancel_study(session: Session, study_id: str, caller: Caller) -> None:
@@ -29,17 +29,17 @@ def cancel_study(session: Session, study_id: str, caller: Caller) -> None:
     needed = select(Member.run_number).join(Study).join(Run)
     needed = needed.where(~Study.cancelled, Run.finished_at.is_(None))
     spared = set(session.scalars(needed))
-    for member in members_of(session, study):
-        run = member.run
-        if run.study_id is not None and run.number not in spared and caller.may_change(run.owner):
-            _cancel(session, run)
+    runs = (member.run for member in members_of(session, study) if member.run_number not in spared)
+    _cancel(session, [run for run in runs if run.study_id and caller.may_change(run.owner)])
 
 
-def _cancel(session: Session, run: Run) -> None:
-    if run.active:
+def _cancel(session: Session, runs: list[Run]) -> None:
+    """A worker that holds a run sees the flag, stops the job and then ends the run."""
+    active = [run for run in runs if run.active]
+    for run in active:
         run.cancel_requested = True
-        if run.status == "queued" and run.worker_id is None:
-            end_run(session, run, "cancelled", "Cancelled before it started.")
+    waiting = [run for run in active if run.status == "queued" and run.worker_id is None]
+    cancel_waiting(session, waiting)
 
 
 def request_fault(archive: Archive, run_id: str, request: FaultRequest, caller: Caller) -> None:

@@ -6,9 +6,9 @@ import uuid
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rollforward._run.provenance import solver_version
 from sqlalchemy.orm import Session
 
+from rollforward._run.provenance import solver_version
 from rollforward._scenario.checking import to_scenario
 from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.identity import is_deterministic
@@ -22,10 +22,10 @@ from rollforward_server._services.checking import storable
 from rollforward_server._services.errors import Conflict
 from rollforward_server._services.meshes import hash_of, runnable_scenario
 from rollforward_server._services.reuse import equals_of, take_over
-from rollforward_server._services.runs import run_row
+from rollforward_server._services.runs import run_row, run_rows
 from rollforward_server._services.studies import members_of, study_row
 from rollforward_server._settings import Settings
-from rollforward_server._storage.facets import add_run
+from rollforward_server._storage.facets import add_runs
 from rollforward_server._storage.recording import announce_status
 from rollforward_server._storage.tables import Member, Run, Study, Submission
 
@@ -53,13 +53,13 @@ def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitt
     run = _draft(archive.settings, to_scenario(table), order, given=table)
 
     def make(session: Session) -> Submitted:
-        equals = [] if order.afresh else list(equals_of(session, run))
+        equals = [] if order.afresh else equals_of(session, [run])[0]
         for other in equals:
             if (other.name, other.owner) == (run.name, run.owner):
                 return Submitted(other.id, created=False)
         source = next((other for other in equals if not other.active), None)
         if source is None:
-            _enqueue(session, run)
+            _enqueue(session, [run])
         else:
             take_over(archive, session, run, source)
         return Submitted(run.id, created=True)
@@ -82,11 +82,12 @@ def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submi
         )
         session.add(study)
         session.flush()
-        for position, (planned, draft) in enumerate(zip(plan.runs, drafts, strict=True)):
+        runs = _runs_for_study(session, study, drafts, order.afresh)
+        for position, (planned, run) in enumerate(zip(plan.runs, runs, strict=True)):
             member = Member(
                 study_number=study.number,
                 position=position,
-                run=_run_for_study(session, study, draft, order),
+                run_number=run.number,
                 label=planned.label,
                 role=planned.role,
                 values=planned.values,
@@ -103,7 +104,7 @@ def run_again(archive: Archive, run_id: str, order: Order) -> Submitted:
     """Compute a run's scenario afresh, by default where it ran before."""
     with archive.read() as session:
         run = run_row(session, run_id)
-    target = order.target or _former_target(archive.settings, run)
+    target = order.target or _former_target(archive.settings, target_names(archive.settings), run)
     return submit_run(archive, run.given, order._replace(afresh=True, target=target))
 
 
@@ -113,20 +114,22 @@ def retry_study(archive: Archive, study_id: str, caller: Caller) -> None:
         study = study_row(session, study_id)
         caller.must_own(study.owner)
         study.cancelled = False
-        for member in members_of(session, study):
-            old = member.run
-            if old.status in ("failed", "cancelled"):
-                order = Order(
-                    caller._replace(name=study.owner), target=_former_target(archive.settings, old)
-                )
-                scenario = Scenario.model_validate(old.scenario)
-                draft = _draft(archive.settings, scenario, order, given=old.given)
-                member.run = _run_for_study(session, study, draft, order)
+        members = members_of(session, study)
+        members = [member for member in members if member.run.status in ("failed", "cancelled")]
+        targets, drafts = target_names(archive.settings), []
+        for old in run_rows(session, [member.run.id for member in members]):
+            target = _former_target(archive.settings, targets, old)
+            order = Order(caller._replace(name=study.owner), target=target)
+            scenario = Scenario.model_validate(old.scenario)
+            drafts.append(_draft(archive.settings, scenario, order, given=old.given))
+        runs = _runs_for_study(session, study, drafts, afresh=False)
+        for member, run in zip(members, runs, strict=True):
+            member.run = run
     ring(archive.settings, study_id)
 
 
-def _former_target(settings: Settings, run: Run) -> str:
-    return run.target if run.target in target_names(settings) else settings.default_target
+def _former_target(settings: Settings, targets: list[str], run: Run) -> str:
+    return run.target if run.target in targets else settings.default_target
 
 
 def _with_target(settings: Settings, order: Order) -> Order:
@@ -159,18 +162,19 @@ def _draft(
     )
 
 
-def _run_for_study(session: Session, study: Study, draft: Run, order: Order) -> Run:
-    shared = None if order.afresh else next(equals_of(session, draft), None)
-    if shared is not None:
-        return shared
-    draft.study_id = study.id
-    _enqueue(session, draft)
-    return draft
+def _runs_for_study(session: Session, study: Study, drafts: list[Run], afresh: bool) -> list[Run]:
+    """For each draft an equal run of the archive, or else the draft itself, queued."""
+    equals = [[]] * len(drafts) if afresh else equals_of(session, drafts)
+    new = [draft for draft, others in zip(drafts, equals, strict=True) if not others]
+    for draft in new:
+        draft.study_id = study.id
+    _enqueue(session, new)
+    return [others[0] if others else draft for draft, others in zip(drafts, equals, strict=True)]
 
 
-def _enqueue(session: Session, run: Run) -> None:
-    add_run(session, run)
-    announce_status(session, run)
+def _enqueue(session: Session, runs: list[Run]) -> None:
+    add_runs(session, runs)
+    announce_status(session, *runs)
 
 
 def _submit_once(

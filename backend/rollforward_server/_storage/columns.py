@@ -27,14 +27,19 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
+def storable_text(text: str) -> str:
+    """NUL, which PostgreSQL refuses, and halves of surrogate pairs become U+FFFD."""
+    return _UNSTORABLE.sub("\ufffd", text)
+
+
 class PlainText(TypeDecorator[str]):
-    """Text that sorts by code point. NUL, which PostgreSQL refuses, becomes U+FFFD."""
+    """Text that sorts by code point."""
 
     impl = Text().with_variant(Text(collation="C"), "postgresql")
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
-        return value and _UNSTORABLE.sub("\ufffd", value)
+        return value and storable_text(value)
 
 
 class Moment(TypeDecorator[datetime]):

@@ -1,13 +1,15 @@
 """What a run can be found and sorted by. Call `index_state` after changing a run."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import delete, insert
+from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.orm import Session
 
+from rollforward_server._storage.columns import storable_text
 from rollforward_server._storage.tables import Facet, Run
 
 FIGURES = ("dofs", "subdomains", "cycles", "crossing", "seconds", "setup_seconds", "error_max")
@@ -15,6 +17,14 @@ _COLUMNS = (*FIGURES, "name", "status", "owner", "target", "starred", "binned", 
 STATE_KEYS = (*_COLUMNS, "tag", "word")
 _LONGEST_TEXT = 200
 _LONGEST_LIST = 64
+_PARTS = (Facet.key, Facet.text, Facet.value)
+_INSERT_SPAN = insert(Facet).from_select(
+    [Facet.run_number, *_PARTS],
+    select(Run.number, *(bindparam(part.key, type_=part.type) for part in _PARTS)).where(
+        Run.number.between(bindparam("first"), bindparam("last"))
+    ),
+)
+Entries = list[tuple[str, Any]]
 
 
 def encode(value: Any) -> tuple[str, float]:
@@ -25,7 +35,7 @@ def encode(value: Any) -> tuple[str, float]:
         return str(value).lower(), 0.0
     if isinstance(value, int | float):
         return "", float(value)
-    return str(value).casefold()[:_LONGEST_TEXT], 0.0
+    return storable_text(str(value).casefold()[:_LONGEST_TEXT]), 0.0
 
 
 def words(text: str) -> list[str]:
@@ -45,18 +55,20 @@ def flatten(table: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]
             yield f"{prefix}{name}", value
 
 
-def add_run(session: Session, run: Run) -> None:
-    session.add(run)
+def add_runs(session: Session, runs: Sequence[Run]) -> None:
+    session.add_all(runs)
     session.flush()
-    _insert(session, run, [*flatten(run.scenario), *_state(run)])
+    _insert(session, ((run, [*flatten(run.scenario), *_state(run)]) for run in runs))
 
 
-def index_state(session: Session, run: Run) -> None:
-    session.execute(delete(Facet).where(Facet.run_number == run.number, Facet.key.in_(STATE_KEYS)))
-    _insert(session, run, _state(run))
+def index_state(session: Session, *runs: Run, keys: Sequence[str] = STATE_KEYS) -> None:
+    numbers = [run.number for run in runs]
+    stale = delete(Facet).where(Facet.run_number.in_(numbers), Facet.key.in_(keys))
+    session.connection().execute(stale)
+    _insert(session, ((run, [entry for entry in _state(run) if entry[0] in keys]) for run in runs))
 
 
-def _state(run: Run) -> list[tuple[str, Any]]:
+def _state(run: Run) -> Entries:
     text = " ".join([run.id[:8], run.name, run.note, *run.tags])
     return [
         *((key, getattr(run, key)) for key in _COLUMNS),
@@ -65,22 +77,31 @@ def _state(run: Run) -> list[tuple[str, Any]]:
     ]
 
 
-def _insert(session: Session, run: Run, entries: Iterable[tuple[str, Any]]) -> None:
-    facets = {
-        (key, *encode(value))
-        for key, values in entries
-        for value in (_indexed(key, values) if isinstance(values, list) else [values])
-        if value is not None and value != ""
-    }
-    session.connection().execute(
-        insert(Facet),
-        [
-            {"run_number": run.number, "key": key, "text": text, "value": value}
-            for key, text, value in facets
-        ],
-    )
+def _facets(entries: Entries) -> set[tuple[str, str, float]]:
+    found = set()
+    for key, given in entries:
+        values = given if isinstance(given, list) else [given]
+        # A fault may list a million subdomains; only the first few can be searched for.
+        for value in values if key in STATE_KEYS else values[:_LONGEST_LIST]:
+            if value is not None and value != "":
+                found.add((key, *encode(value)))
+    return found
 
 
-def _indexed(key: str, values: list[Any]) -> list[Any]:
-    """A fault may list a million subdomains; only the first few can be searched for."""
-    return values if key in STATE_KEYS else values[:_LONGEST_LIST]
+def _insert(session: Session, runs: Iterable[tuple[Run, Entries]]) -> None:
+    """A study's runs agree in most keys, so each facet is sent once for a span of run numbers."""
+    spans = defaultdict[tuple[str, str, float], list[list[int]]](list)
+    for run, entries in runs:
+        number = run.number
+        for facet in _facets(entries):
+            if spans[facet] and spans[facet][-1][1] == number - 1:
+                spans[facet][-1][1] = number
+            else:
+                spans[facet].append([number, number])
+    rows = [
+        {"key": key, "text": text, "value": value, "first": first, "last": last}
+        for (key, text, value), ends in sorted(spans.items())
+        for first, last in ends
+    ]
+    if rows:
+        session.connection().execute(_INSERT_SPAN, rows)

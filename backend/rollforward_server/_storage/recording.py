@@ -1,10 +1,10 @@
 """Writing what happens to a run. Each function works inside the caller's write transaction."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from sqlalchemy import select
+from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
 from rollforward._run.events import (
@@ -60,10 +60,27 @@ def end_run(
         _set_status(session, run, status)
 
 
-def announce_status(session: Session, run: Run) -> None:
-    """Tell the streams that follow this run."""
-    body = json.dumps({"event": "status", "status": run.status, "reason": run.reason})
-    session.add(RunEvent(run_number=run.number, kind="status", body=body))
+def cancel_waiting(session: Session, runs: Sequence[Run]) -> None:
+    """End runs that no worker has claimed, thousands at a time."""
+    for run in runs:
+        run.status, run.reason, run.finished_at = "cancelled", "Cancelled before it started.", now()
+    announce_status(session, *runs)
+    index_state(session, *runs, keys=["status"])
+
+
+def announce_status(session: Session, *runs: Run) -> None:
+    """Tell the streams that follow these runs."""
+    rows = [
+        {
+            "run_number": run.number,
+            "kind": "status",
+            "body": json.dumps({"event": "status", "status": run.status, "reason": run.reason}),
+        }
+        for run in runs
+    ]
+    if rows:
+        session.flush()
+        session.connection().execute(insert(RunEvent), rows)
 
 
 def _set_status(session: Session, run: Run, status: str) -> None:
