@@ -1,6 +1,7 @@
 """The page New. Posting a draft draws the page again, and changes nothing."""
 
 from contextlib import suppress
+from functools import cache
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Request, Response
@@ -15,6 +16,7 @@ from rollforward_server._accounts.roles import Caller
 from rollforward_server._api.access import TheArchive, Viewer
 from rollforward_server._pages.loading import domain_of
 from rollforward_server._pages.rendering import page
+from rollforward_server._reproduce.studies import paper_studies
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.checking import check
 from rollforward_server._services.errors import NotFound
@@ -46,8 +48,10 @@ class Draft(BaseModel):
     """What the API said against submitting the text."""
 
 
+@cache
 def _presets() -> dict[str, list[Preset]]:
-    return {"Starting points": own_presets(), "The paper's experiments": []}
+    experiments = [Preset(*study) for study in paper_studies()]
+    return {"Starting points": own_presets(), "The paper's experiments, scaled down": experiments}
 
 
 def _preset(stem: str) -> Preset | None:

@@ -84,8 +84,8 @@ def _by_run(
         dotted = _style(colour, symbol, "dot", PAPER)
         seen[run.strategy] += 1
         if index in hidden:
-            solid["marker"] |= {"size": 11, "color": PAPER}
-            dotted["marker"] |= {"size": 11}
+            solid["marker"] |= {"size": 9.5, "color": PAPER}
+            dotted["marker"] |= {"size": 9.5}
         shared = {"name": plain(run.name), "legendgroup": str(index)}
         # A run that has not begun still gets its place in the legend.
         whole = history.whole(quantity) or Curve([None], [None])

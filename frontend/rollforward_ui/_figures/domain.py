@@ -11,13 +11,14 @@ from rollforward._meshes.topology import FACE_CORNERS
 from rollforward._scenario.model import Fault
 from rollforward_ui._figures.figure import Figure, Spec, log_colours, logarithm, packed
 from rollforward_ui._figures.subdomains import describe_step
-from rollforward_ui._palette import FAULT, MUTED, PAPER
+from rollforward_ui._palette import FAULT, PAPER
 from rollforward_ui._runs import Run
 from rollforward_ui._text import number
 
 _MOST_OUTLINED_SUBDOMAINS = 4000
+_LIFT = 0.002
 _TINTS = ("#8fb0dc", "#b9cde8", "#6f97cf", "#a3c4d8", "#9fa9d6")
-_LIGHT = {"ambient": 0.78, "diffuse": 0.3, "specular": 0.0, "fresnel": 0.0}
+_LIGHT = {"ambient": 0.88, "diffuse": 0.25, "specular": 0.0, "fresnel": 0.0}
 
 
 class Domain:
@@ -56,9 +57,8 @@ class Domain:
         corners = mesh.cells[blocks[:, None], np.array(FACE_CORNERS)[sides]]
         owners = mesh.subdomain[blocks]
         # Light falls rightly only on faces that all turn the same way round.
-        first, second, third = mesh.points[corners].transpose(1, 0, 2)
-        outward = first - mesh.points[mesh.cells[blocks]].mean(axis=1)
-        turned = (np.cross(second - first, third - first) * outward).sum(axis=1) < 0
+        outward = mesh.points[corners[:, 0]] - mesh.points[mesh.cells[blocks]].mean(axis=1)
+        turned = (_normals(mesh.points[corners]) * outward).sum(axis=1) < 0
         corners[turned] = corners[turned, ::-1]
         used, numbers = np.unique(corners, return_inverse=True)
         faces: Spec = {"type": "mesh3d", "intensitymode": "cell", "flatshading": True}
@@ -71,18 +71,22 @@ class Domain:
         return [faces, _outlines(mesh.points, corners, owners)], owners
 
     def layout(self) -> Spec:
-        margin = 0.01 * (self.high - self.low)
+        margin = 0.01 * (self.high - self.low).max()
         ranges = zip(self.low - margin, self.high + margin, strict=True)
         scene: Spec = {
-            f"{name}axis": {"range": list(ends), "showticklabels": False, "showspikes": False}
-            | {"showbackground": False, "showgrid": False, "zeroline": False, "color": MUTED}
+            f"{name}axis": {"range": list(ends), "visible": False, "showspikes": False}
             for name, ends in zip("xyz", ranges, strict=True)
         }
-        extent = (self.high - self.low) / (self.high - self.low).max()
+        radius = np.linalg.norm(self.mesh.points - (self.low + self.high) / 2, axis=1).max()
+        extent = (self.high - self.low) * min(0.8 / radius, 1.3 / (self.high - self.low).max())
         scene["aspectratio"] = dict(zip("xyz", extent.tolist(), strict=True))
-        scene["camera"] = {"eye": {"x": 0.85, "y": -1.7, "z": 0.7}, "center": {"z": -0.1}}
+        scene["camera"] = {"eye": {"x": 0.85, "y": -1.7, "z": 0.8}, "center": {"z": -0.05}}
         margins = dict.fromkeys("lrtb", 0)
         return {"height": 380, "scene": scene, "margin": margins, "showlegend": False}
+
+
+def _normals(corners: Floats) -> Floats:
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
 
 
 def _coordinates(points: Floats) -> Spec:
@@ -90,12 +94,16 @@ def _coordinates(points: Floats) -> Spec:
 
 
 def _outlines(points: Floats, triangles: Ints, owners: Ints) -> Spec:
-    """The edges that only one face of a subdomain has."""
+    """The edges that only one face of a subdomain has, lifted so that the face hides none."""
     ends = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
-    edges, counts = np.unique(np.c_[ends, owners.repeat(3)], axis=0, return_counts=True)
-    lines = points[np.unique(edges[counts == 1, :2], axis=0)]
+    keys = np.c_[ends, owners.repeat(3)]
+    _, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    edges = firsts[counts == 1]
+    normals = _normals(points[triangles])[edges // 3]
+    lift = _LIFT * np.ptp(points, axis=0).max() / np.linalg.norm(normals, axis=1, keepdims=True)
+    lines = points[ends[edges]] + (lift * normals)[:, None]
     apart = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
-    style = {"mode": "lines", "line": {"color": PAPER, "width": 2.5}, "hoverinfo": "skip"}
+    style = {"mode": "lines", "line": {"color": PAPER, "width": 2}, "hoverinfo": "skip"}
     return {"type": "scatter3d"} | style | _coordinates(apart)
 
 
@@ -120,7 +128,7 @@ def domain_estimates(run: Run, domain: Domain, step: int, cut: float) -> Figure:
     place = ", ".join(number(float(each), 2) for each in domain.centres[peak])
     caption = (
         f"The largest estimate is that of subdomain {peak}, at ({place}). "
-        "The colours span this step alone. Drag to turn."
+        "The colours span this step alone. The cut takes away low y; drag to turn."
     )
     title = f"Where the error lies: {describe_step(run, step)}"
     return Figure("domain", title, data, domain.layout() | {"coloraxis": colours}, caption)

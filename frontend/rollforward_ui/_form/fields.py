@@ -1,5 +1,6 @@
 """The form's fields, read from the scenario model, so that a new key appears by itself."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +28,8 @@ class Field:
 
     @property
     def label(self) -> str:
-        return self.key.rpartition(".")[2]
+        """The key without its group."""
+        return re.sub(r"^\w+\.(\d+\.)?", "", self.key)
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,9 @@ class Form:
         fields = []
         for name, inner in schema["properties"].items():
             full = f"{key}.{name}".lstrip(".")
+            if inner["type"] == "object":
+                fields += self._group(full, inner, given.get(name), defaults.get(name, {})).fields
+                continue
             choices = ["true", "false"] if inner["type"] == "boolean" else inner.get("enum", [])
             value = typed(given.get(name))
             fields.append(

@@ -1,7 +1,6 @@
 """Starting points for the page New."""
 
 import tomllib
-from functools import cache
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,6 @@ class Preset(NamedTuple):
     text: str
 
 
-@cache
 def own_presets() -> list[Preset]:
     """The files in `presets`, whose leading comment describes them."""
     presets = []

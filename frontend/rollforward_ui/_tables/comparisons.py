@@ -32,18 +32,18 @@ def delay_table(runs: Sequence[Run]) -> Table:
         [
             _name(run),
             Cell(run.result.status, run.result.status.replace("_", " "), status=True),
+            _time(delay, best=delay is not None and delay == least),
+            _time(run.whole_cycle_delay),
+            _time(run.result.crossing),
             run.result.cycles,
             _counts(run, "faulty_cycles"),
             _counts(run, "healthy_cycles"),
-            _time(run.result.crossing),
-            _time(delay, best=delay is not None and delay == least),
-            _time(None if delay is None else run.whole_cycle_delay),
             _time(run.result.seconds),
         ]
         for run, delay in zip(runs, delays, strict=True)
     ]
-    columns = ["run", "status", "cycles", "n_F", "n_I", "crossing", "delay"]
-    columns += ["whole-cycle delay", "seconds"]
+    columns = ["run", "status", "delay", "whole-cycle delay", "crossing", "cycles"]
+    columns += ["n_F", "n_I", "seconds"]
     caption = (
         f"Crossing and delays are in {time_unit(runs)}. The delay is the crossing of the tolerance "
         "less that of the fault-free twin; the whole-cycle delay counts to the end of the last "

@@ -17,12 +17,11 @@ export class Refusal extends Error {
  * @param {string} method
  * @param {string} path
  * @param {unknown} [content]
- * @param {Record<string, string>} [headers]
  */
-export async function send(method, path, content, headers = {}) {
+export async function send(method, path, content) {
   const isRaw = typeof content === "string" || content instanceof Blob;
   const body = isRaw ? content : JSON.stringify(content);
-  if (!isRaw && body) headers["Content-Type"] = "application/json";
+  const headers = isRaw ? undefined : { "Content-Type": "application/json" };
   const reply = await fetch(ROOT + path, { method, body, headers }).catch(() => {
     throw new Refusal({ message: "The server does not answer." });
   });
@@ -35,9 +34,8 @@ export async function send(method, path, content, headers = {}) {
  * @param {string} method
  * @param {string} path below /api/v1/
  * @param {unknown} [content]
- * @param {Record<string, string>} [headers]
  */
-export async function api(method, path, content, headers) {
-  const reply = await send(method, `/api/v1/${path}`, content, headers);
+export async function api(method, path, content) {
+  const reply = await send(method, `/api/v1/${path}`, content);
   return reply.status === 204 ? {} : reply.json();
 }

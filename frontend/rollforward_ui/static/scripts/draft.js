@@ -18,7 +18,7 @@ let edits = 0;
 let inStep = Promise.resolve();
 
 /**
- * Resolves when the page shows these changes, and all before them.
+ * Resolves to true when the page shows these changes and all before them, or to false if it cannot.
  * @param {Changes} [changes] none if only the text or the view has changed
  * @param {import("./api.js").Mistake[]} [mistakes] what the API has refused, to show in place
  */
@@ -32,12 +32,13 @@ export function edit(changes = {}, mistakes = []) {
   return settled();
 }
 
-export async function settled() {
+async function settled() {
   let last;
   do {
     last = inStep;
     await last;
   } while (last !== inStep);
+  return waiting.length === 0;
 }
 
 async function synchronise() {

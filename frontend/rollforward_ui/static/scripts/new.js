@@ -3,7 +3,7 @@
 import "./frame.js";
 import { api, Refusal, ROOT } from "./api.js";
 import { all, on, one, toast } from "./dom.js";
-import { edit, settled } from "./draft.js";
+import { edit } from "./draft.js";
 
 const CLICK_PIXELS = 4;
 
@@ -60,7 +60,8 @@ on("click", "[data-submit]", async ({ dataset: { submit: kind } }) => {
   if (isSubmitting) return;
   isSubmitting = true;
   try {
-    await settled();
+    if (!(await edit()))
+      throw new Refusal({ message: "The last changes did not reach the server." });
     const options = new URLSearchParams({ afresh: `${one("#afresh").checked}` });
     if (one("#target")) options.set("target", one("#target").value);
     const { id } = await api("POST", `${kind}?${options}`, one("#text").value);

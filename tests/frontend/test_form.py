@@ -1,0 +1,92 @@
+import tomllib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward._scenario.keys import all_keys, schema_at
+from rollforward._scenario.model import Scenario
+from rollforward._scenario.study import plan_study
+from rollforward_ui._form.draft import as_toml, edited
+from rollforward_ui._form.fields import Form
+from rollforward_ui._form.presets import own_presets
+
+FULL = {
+    "name": 'a "b"\\ 1,5',
+    "problem": {"solution": "2", "neumann": ["top", "12", "a, b", "true"]},
+    "solver": {"tolerance": 1.25e-13, "track_error": True},
+    "faults": [{"at": [0.1, 0.2, 1e100]}, {"subdomains": [3]}, {}],
+    "vary": {"faults.0.at": [[0, 0, 0], [1, 1, 1]], "mesh": [{"kind": "shell"}], "clock": ["wall"]},
+}
+
+
+def fields_of(form):
+    groups = [form.general, *form.groups.values(), *form.faults]
+    return {field.key: field for group in groups for field in group.fields}
+
+
+def test_every_key_has_a_field_with_its_meaning():
+    fields = fields_of(Form({"faults": [{}]}, Scenario()))
+    tables = {key for key in all_keys() if schema_at(key.split("."))["type"] == "object"}
+    assert set(fields) == set(all_keys()) - tables - {"faults"}
+    assert not [key for key, field in fields.items() if not field.description]
+    assert "auto" in fields["recovery.strategy"].choices
+
+
+def test_text_and_fields_both_give_the_table_back():
+    assert tomllib.loads(as_toml(FULL)) == FULL
+    form = Form(FULL, Scenario())
+    typed = [(field.key, field.value) for field in (*fields_of(form).values(), *form.axes)]
+    assert edited({}, typed) == FULL
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "table"),
+    [
+        ("mesh.levels", "", {}),
+        ("mesh.levels", "many", {"mesh": {"levels": "many"}}),
+        ("vary.random_faults.seed", "1..3", {"vary": {"random_faults.seed": [1, 2, 3]}}),
+        ("vary.recovery.strategy", "lrb, auto", {"vary": {"recovery.strategy": ["lrb", "auto"]}}),
+    ],
+)
+def test_what_is_typed(key, text, table):
+    assert edited({"mesh": {"levels": 2}}, [("mesh.levels", None), (key, text)]) == table
+
+
+def test_removing_a_fault_moves_the_later_ones_up():
+    table = {"faults": [{"after_cycle": 1}, {"after_cycle": 2}]}
+    assert edited(table, [("faults.0", None)]) == {"faults": [{"after_cycle": 2}]}
+    assert edited(table, [("faults.0", None)] * 2) == {}
+
+
+def test_each_mistake_is_shown_once():
+    mistakes = [
+        Mistake("faults.0.at.2", "one"),
+        Mistake("vary.clock", "two"),
+        Mistake("x", "three"),
+    ]
+    form = Form(FULL, Scenario(), mistakes)
+    shown = {it.key: it.mistake for it in (*fields_of(form).values(), *form.axes) if it.mistake}
+    assert shown == {"faults.0.at": "one", "vary.clock": "two"}
+    assert form.unplaced == ["x: three"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(
+    st.sampled_from([f"{prefix}{key}" for key in all_keys() for prefix in ("", "vary.")]),
+    st.text('019.,-e[]{}="x\\\n#é ', max_size=12),
+)
+def test_any_typing_gives_text_that_reads_back(key, text):
+    try:
+        table = edited({}, [(key, text)])
+    except ScenarioError:
+        return
+    assert tomllib.loads(as_toml(table)) == table
+    assert Form(table, Scenario()).unplaced == []
+
+
+@pytest.mark.parametrize("preset", own_presets(), ids=lambda preset: preset.stem)
+def test_each_preset_is_a_study(preset):
+    assert len(plan_study(tomllib.loads(preset.text)).runs) >= 4
+    assert preset.description
