@@ -121,8 +121,11 @@ def test_only_the_runs_of_dead_workers_are_adopted(archive):
             beat(session, worker)
         session.get(Worker, workers["silent"].id).heartbeat_at = now() - timedelta(hours=1)
         sign_off(session, workers["signed off"])
-        adopt_orphans(session, archive.settings, me, ["cluster"])
-        assert not session.scalar(select(Run).filter_by(worker_id=me.id))
-        adopt_orphans(session, archive.settings, me, ["local"])
-        mine = set(session.scalars(select(Run.name).filter_by(worker_id=me.id)))
-    assert mine == {"silent", "killed", "signed off"}
+
+        def adopted(target, steady):
+            adopt_orphans(session, archive.settings, me, [target], steady=steady)
+            return set(session.scalars(select(Run.name).filter_by(worker_id=me.id)))
+
+        assert adopted("cluster", steady=False) == set()
+        assert adopted("local", steady=False) == {"killed", "signed off"}
+        assert adopted("local", steady=True) == {"killed", "signed off", "silent"}

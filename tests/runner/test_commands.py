@@ -28,7 +28,7 @@ PROMISED = {
     "tokens add": "USER --name --data",
     "tokens list": "USER --data",
     "tokens revoke": "ID --data",
-    "worker": "--data --check",
+    "worker": "--data --target --check",
     "migrate": "--data",
     "doctor": "--data",
     "backup": "FILE --data",

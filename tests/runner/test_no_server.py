@@ -1,13 +1,17 @@
 """`run`, `study` and `plan`."""
 
 import json
+import subprocess
 from pathlib import Path
 
 import pytest
 import tomli_w
 
 from rollforward._run.folder import RunFolder
-from tests.runner.scenarios import FAULTY
+from rollforward._run.launch import job_environment, mpiexec_command
+from tests.runner.scenarios import ENDLESS, FAULTY, TINY
+from tests.support.processes import ROLLFORWARD, Family, environment
+from tests.support.waiting import wait_for
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 
@@ -81,6 +85,32 @@ def test_a_study_gives_both_delays_in_its_table_its_json_and_its_report(cli, fil
         (row,) = (line for line in done.stdout.splitlines() if line.startswith(run["label"]))
         assert row.split()[-5:-3] == [f"{run['delay']:.2f}", f"{whole:.2f}"]
     assert "no recovery" in (tmp_path / "new" / "report.html").read_text("utf-8")
+
+
+def test_a_mistake_in_one_combination_spares_the_others(cli, file):
+    file.write_text(tomli_w.dumps(TINY | {"vary": {"problem.source": ["1", "log(x - 2)", "2"]}}))
+    runs = json.loads(cli("study", file, "--json").stdout)["runs"]
+    assert [run["status"] for run in runs] == ["converged", "failed", "converged"]
+    assert "problem.source" in runs[1]["reason"]
+
+
+def test_under_the_users_mpiexec_the_result_is_printed_once(file):
+    command = [*mpiexec_command(2), *ROLLFORWARD, "run", file, "--json"]
+    done = subprocess.run(command, env=environment() | job_environment(), capture_output=True)
+    assert json.loads(done.stdout)["scenario"]["ranks"] == 2
+
+
+def test_sigterm_ends_the_ranks_too(file, tmp_path):
+    file.write_text(tomli_w.dumps(ENDLESS | {"ranks": 2}))
+    family, log = Family(), tmp_path / "log"
+    try:
+        command = family.start([*ROLLFORWARD, "run", file], environment(), log)
+        wait_for(lambda: "global" in log.read_text(), "the first step")
+        command.terminate()
+        assert command.wait(60) == 143
+        wait_for(lambda: not family.members(), "the ranks to end", 10)
+    finally:
+        family.kill()
 
 
 def test_plan_counts_unknowns_and_refuses_what_cannot_fit(cli, file):

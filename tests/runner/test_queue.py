@@ -113,23 +113,23 @@ def test_no_more_ranks_run_than_there_are_cores(server):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_new_worker_reads_on_where_a_killed_one_stopped(server, ranks):
-    run_id = server.submit(lasting(30) | {"ranks": ranks})
+    run_id = server.submit(lasting(20) | {"ranks": ranks})
     pids = solver_pids(server.wait_for_steps(run_id))
     (worker,) = server.family.members("worker")
     worker.kill()
     run = server.wait_for_run(run_id)
     assert run["status"] == "not_converged"
-    assert [step["cycle"] for step in run["history"]] == list(range(31))
+    assert [step["cycle"] for step in run["history"]] == list(range(21)), run["reason"]
     assert solver_pids(run) == pids
     wait_for(lambda: all(map(is_gone, pids)), "the old worker's solver to end")
 
 
 def test_a_run_that_dies_together_with_its_worker_starts_again(server):
-    run_id = server.submit(lasting(30))
+    run_id = server.submit(lasting(20))
     (solver,) = solver_pids(server.wait_for_steps(run_id))
     (worker,) = server.family.members("worker")
     worker.kill()
     os.kill(solver, signal.SIGKILL)
     run = server.wait_for_run(run_id)
-    assert [step["cycle"] for step in run["history"]] == list(range(31))
+    assert [step["cycle"] for step in run["history"]] == list(range(21)), run["reason"]
     assert solver_pids(run) != [solver]

@@ -14,18 +14,19 @@ from tests.support.waiting import wait_for
 
 def test_ctrl_c_leaves_no_process_and_the_next_start_goes_on(tmp_path):
     with LiveServer(tmp_path, cores=3) as server:
-        repeatable = server.submit(lasting(60) | {"ranks": 2})
-        timed = server.submit(ENDLESS | {"clock": "wall"})
-        for run_id in (timed, repeatable):
-            server.wait_for_steps(run_id)
+        timed = server.submit(ENDLESS | {"clock": "wall", "ranks": 2})
+        server.wait_for_steps(timed)
+        repeatable = server.submit(lasting(30))
+        server.wait_for_steps(repeatable)
         with httpx.stream("GET", f"{server.url}/api/v1/runs/{timed}/events", trust_env=False):
             assert server.stop(signal.SIGINT) == 0
         assert server.family.members() == []
         assert "Traceback" not in server.log
+        assert f"Queued again run={repeatable}" in server.log
 
         server.start()
         run = server.wait_for_run(repeatable)
-        assert [step["cycle"] for step in run["history"]] == list(range(61))
+        assert [step["cycle"] for step in run["history"]] == list(range(31)), run["reason"]
         run = server.get(f"runs/{timed}")
         assert run["status"] == "failed"
         assert "was stopped" in run["reason"]

@@ -78,11 +78,11 @@ def test_waiting_jobs_hold_no_process_and_end_when_cancelled_from_either_side(se
 
 
 def test_a_job_outlives_the_server_and_is_attached_again(server):
-    run_id = server.submit(lasting(40))
+    run_id = server.submit(lasting(20))
     before = server.wait_for_steps(run_id)
     server.stop()
     run = server.start().wait_for_run(run_id)
-    assert [step["cycle"] for step in run["history"]] == list(range(41))
+    assert [step["cycle"] for step in run["history"]] == list(range(21))
     assert (run["job_id"], run["processes"]) == (before["job_id"], before["processes"])
 
 

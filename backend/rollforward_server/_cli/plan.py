@@ -20,7 +20,6 @@ def plan(file: Path, changes: tuple[str, ...], as_json: bool) -> None:
     The exit code is 2 if a run cannot fit into this machine's memory.
     """
     from rollforward._run.planning import plan_run
-
     from rollforward._scenario.checking import to_scenario
     from rollforward._scenario.reading import apply_settings, read_table
     from rollforward._scenario.study import plan_study

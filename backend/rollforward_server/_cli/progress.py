@@ -8,6 +8,7 @@ import click
 from rollforward._run.events import Event, Noticed, Started, Stepped
 from rollforward._run.results import Result
 from rollforward_server._cli.terminal import figure, printable, status_of
+from rollforward_server._operations.signals import unwinding_on_termination
 
 if TYPE_CHECKING:
     from rollforward._scenario.study import StudyPlan
@@ -67,7 +68,7 @@ def watch_study(
         why = f". {result.reason}" if result.reason else ""
         console.print(f"{index + 1}/{len(labels)} {labels[index]}: {how}{why}")
 
-    with bar if console.is_terminal else nullcontext():
+    with unwinding_on_termination(), bar if console.is_terminal else nullcontext():
         return run_study(
             plan, on_event=on_event, on_result=on_result, known=known, keep_arrays=keep_arrays
         )

@@ -1,5 +1,6 @@
 """`rollforward run`"""
 
+import os
 import sys
 from pathlib import Path
 
@@ -30,12 +31,18 @@ def run(file: Path, changes: tuple[str, ...], as_json: bool, out: Path | None) -
     from rollforward._scenario.reading import apply_settings, read_table
     from rollforward_server._cli.progress import print_event
     from rollforward_server._cli.terminal import result_table
+    from rollforward_server._operations.signals import unwinding_on_termination
 
     table = apply_settings(read_table(file), changes)
     if "vary" in table:
         raise BadInput(f"vary: {file.name} is a study; run it with `rollforward study`.")
-    result = rollforward.solve(to_scenario(table), on_event=print_event, folder=out)
-    click.echo(result.model_dump_json(indent=2) if as_json else f"\n{result_table(result)}")
-    if result.reason:
-        click.echo(result.reason, err=True)
+    with unwinding_on_termination():
+        result = rollforward.solve(to_scenario(table), on_event=print_event, folder=out)
+    # Under the user's own mpiexec every rank has the result, and the first survivor prints it.
+    survivors = [process.rank for process in result.processes if process.state != "dead"]
+    rank = os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK")
+    if rank is None or int(rank) == min(survivors, default=0):
+        click.echo(result.model_dump_json(indent=2) if as_json else f"\n{result_table(result)}")
+        if result.reason:
+            click.echo(result.reason, err=True)
     sys.exit(0 if result.status == "converged" else 1)

@@ -10,9 +10,16 @@ from rollforward_server._cli.options import data_option
 @click.command()
 @data_option
 @click.option(
+    "--target",
+    "targets",
+    multiple=True,
+    metavar="NAME",
+    help="Serve only this target, and not all. May be repeated.",
+)
+@click.option(
     "--check", is_flag=True, help="Start none; exit with 0 if a worker on this machine is alive."
 )
-def worker(data_dir: Path | None, check: bool) -> None:
+def worker(data_dir: Path | None, targets: tuple[str, ...], check: bool) -> None:
     """Launch and follow queued runs."""
     from rollforward_server._operations.signals import stop_request
 
@@ -32,4 +39,4 @@ def worker(data_dir: Path | None, check: bool) -> None:
             raise click.ClickException("No worker on this machine has a recent heartbeat.")
         return
     settings.data_dir.mkdir(parents=True, exist_ok=True)
-    Worker(settings, stopping).run()
+    Worker(settings, stopping, targets).run()

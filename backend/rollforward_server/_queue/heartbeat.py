@@ -36,18 +36,26 @@ def sign_off(session: Session, me: Identity) -> None:
 
 
 def live_workers(session: Session, settings: Settings) -> list[Worker]:
-    """On this machine there is no need to wait for the timeout: the process is there or not."""
     since = now() - timedelta(seconds=settings.worker_timeout)
-    recent = session.scalars(select(Worker).where(Worker.heartbeat_at > since))
-    here = socket.gethostname()
-    return [worker for worker in recent if worker.host != here or psutil.pid_exists(worker.pid)]
+    return [worker for worker in _not_known_dead(session) if worker.heartbeat_at > since]
+
+
+def _not_known_dead(session: Session) -> list[Worker]:
+    """On this machine there is no need to wait for the timeout: the process is there or not."""
+    here, workers = socket.gethostname(), session.scalars(select(Worker))
+    return [worker for worker in workers if worker.host != here or psutil.pid_exists(worker.pid)]
 
 
 def adopt_orphans(
-    session: Session, settings: Settings, me: Identity, targets: Collection[str]
+    session: Session, settings: Settings, me: Identity, targets: Collection[str], *, steady: bool
 ) -> None:
-    """Take over the runs of dead workers. The foremen then attach to their jobs."""
-    alive = [worker.id for worker in live_workers(session, settings)]
+    """Take over the runs of dead workers. The foremen then attach to their jobs.
+
+    Silence counts only if our own beats have been `steady` for a whole timeout: a database that
+    was down or busy has silenced everyone.
+    """
+    workers = live_workers(session, settings) if steady else _not_known_dead(session)
+    alive = [worker.id for worker in workers]
     session.execute(delete(Worker).where(Worker.id.not_in(alive)))
     adopted = session.scalars(
         update(Run)

@@ -1,19 +1,21 @@
 """The worker process: a heartbeat, the doorbell, and one foreman's thread for each target."""
 
 import logging
+import math
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
 from rollforward_server._launchers.local import LocalLauncher, local_cores
 from rollforward_server._launchers.slurm import SlurmLauncher
-from rollforward_server._launchers.targets import LOCAL, Target, load_targets
+from rollforward_server._launchers.targets import LOCAL, load_targets
 from rollforward_server._queue.claims import Claims, CoreLimit, JobLimit
 from rollforward_server._queue.doorbell import listen
 from rollforward_server._queue.foreman import DATABASE_TROUBLE, Foreman
 from rollforward_server._queue.heartbeat import Identity, adopt_orphans, beat, sign_off
 from rollforward_server._services.archive import Archive
-from rollforward_server._settings import Settings
+from rollforward_server._settings import Settings, SettingsError
 
 _BUSY_ROUND_SECONDS = 0.2
 _BEATS_IN_A_TIMEOUT = 5
@@ -29,25 +31,32 @@ def _outlasting_trouble() -> Iterator[None]:
 
 
 class Worker:
-    def __init__(self, settings: Settings, stopping: threading.Event) -> None:
+    def __init__(self, settings: Settings, stopping: threading.Event, only: Sequence[str]) -> None:
+        """`only` names the targets to serve; if empty, all of them."""
         self._settings, self._stopping = settings, stopping
         self._archive = Archive(settings)
         self._me = Identity()
         self._targets = load_targets(settings)
-        self._bells = {name: threading.Event() for name in (LOCAL, *self._targets)}
+        known = [LOCAL, *self._targets]
+        if not set(only) <= set(known):
+            raise SettingsError(f"--target: must be one of {', '.join(known)}")
+        self._bells = {name: threading.Event() for name in only or known}
+        self._last_beat = self._steady_since = -math.inf
         self._beat_seconds = settings.worker_timeout / _BEATS_IN_A_TIMEOUT
 
     def run(self) -> None:
         """Until `stopping` is set. Local jobs end with the worker; Slurm jobs go on."""
         self._beat()
         listen(self._settings, self._ring)
-        threads = [threading.Thread(target=self._work_locally)] + [
-            threading.Thread(target=self._work_through_slurm, args=named)
-            for named in self._targets.items()
+        threads = [
+            threading.Thread(target=self._work_locally)
+            if name == LOCAL
+            else threading.Thread(target=self._work_through_slurm, args=[name])
+            for name in self._bells
         ]
         for thread in threads:
             thread.start()
-        _log.info("Worker started", extra={"cores": local_cores(self._settings)})
+        _log.info("Worker started", extra={"target": ",".join(self._bells)})
         try:
             while not self._stopping.wait(self._beat_seconds):
                 self._beat()
@@ -65,7 +74,12 @@ class Worker:
         """Also the reconciler: each beat adopts orphans and makes good any ring that was lost."""
         with _outlasting_trouble(), self._archive.write() as session:
             beat(session, self._me)
-            adopt_orphans(session, self._settings, self._me, list(self._bells))
+            moment, timeout = time.monotonic(), self._settings.worker_timeout
+            if moment - self._last_beat > timeout / 2:
+                self._steady_since = moment
+            self._last_beat = moment
+            steady = moment - self._steady_since > timeout
+            adopt_orphans(session, self._settings, self._me, list(self._bells), steady=steady)
         self._ring()
 
     def _ring(self) -> None:
@@ -82,7 +96,8 @@ class Worker:
                 with _outlasting_trouble():
                     foreman.stop_jobs()
 
-    def _work_through_slurm(self, name: str, target: Target) -> None:
+    def _work_through_slurm(self, name: str) -> None:
+        target = self._targets[name]
         claims = Claims(self._me, name, JobLimit(target.max_jobs))
         self._make_rounds(Foreman(self._archive, claims, SlurmLauncher(target)), self._bells[name])
 

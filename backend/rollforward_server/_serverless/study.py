@@ -1,5 +1,6 @@
 """Run the runs of a study one after another, so that none disturbs another's timings."""
 
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,7 +9,9 @@ from typing import Any
 import rollforward
 from rollforward._run.events import Event
 from rollforward._run.results import Result
+from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.identity import content_hash, is_deterministic
+from rollforward._scenario.model import Scenario
 from rollforward._scenario.study import StudyPlan
 from rollforward_ui._runs import Run
 
@@ -51,6 +54,10 @@ class StudyOutcome:
         return {"name": self.plan.name, "status": "done", "axes": self.plan.axes, "runs": runs}
 
 
+def _refused(scenario: Scenario, error: ScenarioError) -> Result:
+    return Result(id=str(uuid.uuid4()), scenario=scenario, status="failed", reason=str(error))
+
+
 def run_study(
     plan: StudyPlan,
     *,
@@ -64,7 +71,8 @@ def run_study(
     With `keep_arrays`, runs also hold their per-subdomain estimates and their slices.
     """
     known = {} if known is None else known
-    runs, events = [], []
+    runs: list[Run] = []
+    events: list[Event] = []
 
     def note(index: int, event: Event) -> None:
         if keep_arrays:
@@ -78,7 +86,13 @@ def run_study(
         if key in known and not keep_arrays:
             result = known[key].model_copy(update={"scenario": planned.scenario})
         else:
-            result = rollforward.solve(planned.scenario, on_event=partial(note, index))
+            try:
+                result = rollforward.solve(planned.scenario, on_event=partial(note, index))
+            except ScenarioError as error:
+                # A mistake in one combination must not cost the results of the others.
+                if planned.role != "variant" or not runs:
+                    raise
+                result = _refused(planned.scenario, error)
             if is_deterministic(planned.scenario) and result.status != "failed":
                 known[key] = result
         runs.append(Run.from_events(result, events, planned.label, None, planned.values))
