@@ -1,6 +1,7 @@
 """An expression as a short program of NumPy operations, each on a few cached arrays."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +102,15 @@ class Formula:
     def operations(self) -> list[str]:
         """What each point costs."""
         return [operation.__name__ for (operation, _), _ in self._program]
+
+    def using(self, replacements: Mapping[Any, Callable[..., Any]]) -> "Formula":
+        """The same function, computed with other versions of some of NumPy's operations."""
+        other = copy.copy(self)
+        other._program = [
+            ((replacements.get(operation, operation), arguments), target)
+            for (operation, arguments), target in self._program
+        ]
+        return other
 
     def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         """A new array of the values at these points. Raises ScenarioError if one is not finite."""

@@ -9,6 +9,7 @@ from rollforward._arrays import Floats, Ints
 from rollforward._grids.numbering import Patch
 from rollforward._grids.operator import Operator
 from rollforward._grids.reference import lattice
+from rollforward._kernels.fields import write_surfaces
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.skeleton import Couplings, take
 
@@ -76,8 +77,7 @@ class GridLevel:
         return values
 
     def write_skeleton(self, field: Floats, values: Floats) -> None:
-        for groups in self.chunks():
-            field[groups, self.lattice.surface.nodes] = values.take(self.slots[groups])
+        write_surfaces(field, self.lattice.surface.nodes, self.slots, values)
 
     def chunks(self, values: int = 1 << 18) -> Iterator[slice]:
         """Runs of groups with about this many values, to keep temporary arrays small."""

@@ -57,10 +57,11 @@ def kind_along(span: int, corners: tuple[int, ...]) -> int:
 
 def _star(span: int) -> tuple[Ints, Ints]:
     """The steps from a node with this support to its neighbours, and their edges' kinds."""
-    steps, moves = np.vstack([DIRECTIONS, -DIRECTIONS]), np.tile(_MOVES, 2)
+    directions = np.arange(14) // 2
+    steps = DIRECTIONS[directions] * np.tile([1, -1], 7)[:, None]
     lowered = support(np.minimum(barycentric(steps, 0), 0))
     stays = lowered & span == lowered
-    return steps[stays], KIND_OF[span | moves, np.arange(14) % 7][stays]
+    return steps[stays], KIND_OF[span | _MOVES[directions], directions][stays]
 
 
 STARS = [_star(span) for span in SUPPORTS]

@@ -10,6 +10,8 @@ from rollforward._grids.grid import Grid, interleave
 from rollforward._grids.reference import index_of, surface_volumes
 from rollforward._kernels.fields import fill_affine
 from rollforward._kernels.lanes import LANES
+from rollforward._kernels.sine import FASTER
+from rollforward._scenario.errors import ScenarioError
 
 _CHUNK = 1 << 14  # values at a time: a formula's temporary arrays then stay in the cache
 
@@ -26,8 +28,8 @@ def _pieces(grid: Grid, groups: Ints) -> Iterator[tuple[Ints, range, slice]]:
             yield groups[first : first + step], range(low, high), slice(starts[low], starts[high])
 
 
-def sample(grid: Grid, formula: Formula, groups: Ints) -> Iterator[tuple[Ints, slice, Floats]]:
-    """The formula's values, piece by piece: what belongs in `field[groups, nodes]`."""
+def _coordinates(grid: Grid, groups: Ints) -> Iterator[tuple[Ints, slice, Floats]]:
+    """x, y and z, piece by piece, each shaped like `field[groups, nodes]`."""
     frames = grid.operator.frames[grid.blocks]
     frames[:, 1:] /= grid.finest.size
     by_axis = [interleave(frames[:, :, axis]) for axis in range(3)]
@@ -35,16 +37,37 @@ def sample(grid: Grid, formula: Formula, groups: Ints) -> Iterator[tuple[Ints, s
         coordinates = np.empty((3, len(some), nodes.stop - nodes.start, LANES))
         for frame, out in zip(by_axis, coordinates, strict=True):
             fill_affine(frame[some], planes.start, planes.stop, out)
-        yield some, nodes, formula(*coordinates)
+        yield some, nodes, coordinates
 
 
-def fill_source(grid: Grid, source: Formula, blocks: Flags) -> None:
-    """The load of these of the grid's blocks: f at each node, times its hat function's integral."""
+def _at_free_nodes(
+    grid: Grid, formula: Formula, free: Flags, piece: tuple[Ints, slice, Floats]
+) -> Floats:
+    """The slow way, for a source that is singular on the boundary, where it does not matter."""
+    (groups, nodes, coordinates), level = piece, grid.finest
+    on_surface = level.lattice.surface.nodes
+    places = np.flatnonzero((nodes.start <= on_surface) & (on_surface < nodes.stop))
+    needed = np.ones(coordinates.shape[1:], np.bool_)
+    needed[:, on_surface[places] - nodes.start] = free[level.slots[groups[:, None], places]]
+    values = np.zeros(needed.shape)
+    values[needed] = formula(*coordinates[:, needed])
+    return values
+
+
+def fill_source(grid: Grid, source: Formula, blocks: Flags, free: Flags) -> None:
+    """The load of some of the grid's blocks: f at each node, times its hat function's integral."""
     level, groups = grid.finest, np.flatnonzero(interleave(blocks, fill=False).any(axis=1))
     volumes = interleave(grid.operator.determinants[grid.blocks] / level.size**2, fill=0.0)[:, None]
     if source.constant is None:
-        for some, nodes, values in sample(grid, source, groups):
-            level.f[some, nodes] = values * volumes[some]
+        source, free_nodes = source.using(FASTER), grid.patch.nodes_of(free, level.size)
+        for piece in _coordinates(grid, groups):
+            some, nodes, coordinates = piece
+            try:
+                values = source(*coordinates)
+            except ScenarioError:
+                values = _at_free_nodes(grid, source, free_nodes, piece)
+            # A tiled factor lets NumPy's inner loop run over more than the four lanes.
+            level.f[some, nodes] = values * np.repeat(volumes[some], values.shape[1], axis=1)
     else:
         level.f[groups] = source.constant * volumes[groups]
     if source.constant != 0:
@@ -55,25 +78,24 @@ def fill_source(grid: Grid, source: Formula, blocks: Flags) -> None:
 
 def skeleton_values(grid: Grid, formula: Formula, nodes: Flags) -> Floats:
     """The formula at these nodes of the finest skeleton."""
-    level = grid.finest
+    level, formula = grid.finest, formula.using(FASTER)
     place, block = (copies[nodes] for copies in level.first_copies)
     corners = grid.mesh.points[grid.mesh.cells[grid.blocks]]
     values = np.empty(len(place))
     for first in range(0, len(place), _CHUNK):
         some = slice(first, first + _CHUNK)
         shares = level.lattice.shares.take(place[some], axis=0) / level.size
-        values[some] = formula(*np.einsum("nc,ncx->xn", shares, corners.take(block[some], axis=0)))
+        values[some] = formula(*(shares[:, None] @ corners.take(block[some], axis=0))[:, 0].T)
     return values
 
 
 def largest_deviation(grid: Grid, formula: Formula) -> float:
     """max |u − formula| over this rank's nodes."""
-    u, real = grid.finest.u, interleave(np.ones(len(grid.blocks), np.bool_), fill=False)
-    by_lane = np.zeros(real.shape)
-    for some, nodes, values in sample(grid, formula, np.arange(len(u))):
-        deviation = np.abs(u[some, nodes] - values)
-        if real[some].all():
-            by_lane[some] = np.maximum(by_lane[some], deviation.max())
-        else:
-            by_lane[some] = np.maximum(by_lane[some], deviation.max(axis=1))
-    return float(by_lane[real].max(initial=0.0))
+    u, formula, largest = grid.finest.u, formula.using(FASTER), np.zeros(1)
+    last_lanes = len(grid.blocks) % LANES or LANES
+    for some, nodes, coordinates in _coordinates(grid, np.arange(len(u))):
+        deviation = np.abs(u[some, nodes] - formula(*coordinates))
+        if some[-1] == len(u) - 1:
+            deviation[-1, :, last_lanes:] = 0.0
+        largest = np.maximum(largest, deviation.max())
+    return float(largest[0])

@@ -2,10 +2,11 @@
 
 from rollforward._kernels.compiling import kernel
 from rollforward._kernels.interior import is_oblique, minus_operator, row_offsets, stencil
-from rollforward._kernels.lanes import load, scatter_add, splat, store
+from rollforward._kernels.lanes import gather, load, scatter_add, splat, store
 from rollforward._kernels.layout import (
     SURFACE_NEIGHBOURS,
     Grouped,
+    GroupedIndices,
     Indices,
     Lattices,
     Matrix,
@@ -13,7 +14,7 @@ from rollforward._kernels.layout import (
     row_start,
 )
 from rollforward._kernels.surface import minus_share, run_weights
-from rollforward._kernels.transfer import parent_rows, parent_sum
+from rollforward._kernels.transfer import interpolated_squares
 
 
 @kernel
@@ -52,19 +53,10 @@ def inner_estimate(level: Lattices, w: Grouped, restricted: Grouped, squares: Ma
         for node in range(len(coarse)):
             mixed = mixed + load(restricted[group], node) * load(coarse, node)
         for a in range(3, level.size):
-            for b in range(2, a):
-                low, high = parent_rows(a, b)
-                odd, even = splat(0.0), splat(0.0)
-                for c in range(1, b, 2):
-                    twice = parent_sum(coarse, low, high, c)
-                    odd = odd + twice * twice
-                    if c + 1 < b:
-                        twice = parent_sum(coarse, low, high, c + 1)
-                        even = even + twice * twice
-                interpolated = interpolated + (odd + even)
+            interpolated = interpolated + interpolated_squares(coarse, a)
         inverse = load(level.inverse, group)
         scaled = inverse * (inverse * load(squares, group) + splat(4.0) * mixed)
-        store(squares, group, scaled + splat(0.25) * interpolated)
+        store(squares, group, scaled + interpolated)
 
 
 @kernel
@@ -84,7 +76,9 @@ def block_energy(level: Lattices, field: Grouped, out: Matrix) -> None:
             shares = run_weights(weights, run)
             for s in range(run[0], run[1]):
                 node = surface.nodes[s]
-                total = total - load(x, node) * minus_share(x, node, surface.neighbours[s], shares)
+                total = total - load(x, node) * minus_share(
+                    x, node, surface.neighbours[s], shares, oblique
+                )
         store(out, group, total)
 
 
@@ -102,6 +96,13 @@ def sum_chosen_weights(level: Lattices, weights: Grouped, chosen: Indices, out: 
                         if chosen[s] >> k & 1:
                             total = total + load(weights[group], run[2 + k])
                     scatter_add(out, level.slots[group], s, total)
+
+
+@kernel
+def write_surfaces(field: Grouped, nodes: Indices, slots: GroupedIndices, values: Vector) -> None:
+    for group in range(len(field)):
+        for s in range(len(nodes)):
+            store(field[group], nodes[s], gather(values, slots[group], s))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from rollforward._arrays import Floats
 from rollforward._kernels.compiling import inlined
-from rollforward._kernels.lanes import LANES, Lanes, load, splat, store
+from rollforward._kernels.lanes import LANES, Lanes, load, prefetch, splat, store
 from rollforward._kernels.layout import row_start
 
 Stencil = tuple[Lanes, ...]
@@ -69,8 +69,10 @@ def relax_plane(
     """Gauss-Seidel in storage order. `w` is scaled by step = ω / diagonal, and keep = 1 − ω."""
     for b in range(2, a):
         start, rows = row_start(a, b), row_offsets(a, b)
-        value = load(u, start)
+        value, ahead = load(u, start), 2 * rows[2] + a + 2
         for i in range(start + 1, start + b):
+            prefetch(u, i + ahead)
+            prefetch(f, i + rows[2])
             known = step * load(f, i) + keep * load(u, i) + w[0] * load(u, i + 1)
             known = known + other_rows(u, i, rows, w, oblique, splat(0.0))
             value = known + w[0] * value  # the only operation that waits for the last node

@@ -10,6 +10,7 @@ from typing import Any, Protocol, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from rollforward._arrays import Floats, Ints
@@ -92,13 +93,22 @@ def _gather(builder: Any, values: Any, slots: Any, row: Any) -> Any:
 
 
 def _scatter_add(builder: Any, values: Any, slots: Any, row: Any, value: Any) -> None:
+    places = [_slot(builder, values, slots, row, lane) for lane in range(LANES)]
     # One lane after the other, since two blocks may share the node.
-    for lane in range(LANES):
-        place = _slot(builder, values, slots, row, lane)
+    for lane, place in enumerate(places):
         term = builder.extract_element(value, _INDEX(lane))
         builder.store(builder.fadd(builder.load(place), term), place)
 
 
+def _prefetch(builder: Any, data: Any, row: Any) -> None:
+    byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+    signature = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+    hint = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(hint, [builder.bitcast(_row(builder, data, row), byte), word(0), word(2), word(1)])
+
+
+prefetch = cast(Callable[[Floats, int], None], _instruction(types.none, _prefetch))
+"""Ask for array[row] to be brought into the cache. The row need not exist."""
 load = cast(Callable[[Floats, int], Lanes], _instruction(_lanes, _load))
 """array[row], of a contiguous array with LANES columns."""
 store = cast(Callable[[Floats, int, Lanes], None], _instruction(types.none, _store))

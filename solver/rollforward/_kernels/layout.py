@@ -26,6 +26,8 @@ GroupedIndices = Annotated[Ints, uint32[:, :, ::1]]
 Labels = Annotated[Ints, int32[::1]]
 
 SURFACE_NEIGHBOURS = 10
+AXIAL_NEIGHBOURS = 5
+"""Those along a, b and c come first, and are at most so many."""
 
 
 class Surface(NamedTuple):

@@ -14,7 +14,7 @@ def prepare() -> None:
     with (cache_folder() / f"ready-{installation.hexdigest()[:16]}").open("a") as mark:
         fcntl.flock(mark, fcntl.LOCK_EX)
         if not mark.seek(0, 2):
-            import_module("rollforward._multigrid.cycle")
+            import_module("rollforward._run.job")
             mark.write("ready\n")
 
 

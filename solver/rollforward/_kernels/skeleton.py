@@ -28,22 +28,23 @@ def _relax_face(
     """Forward substitution on one face. Its sides are done; sides[k] + t is side k's node t."""
     pq, pr, qr = sides
     along_pq, along_pr, along_qr = w[0], w[1], w[2]
-    node = first
     for i in range(2, size):
+        # Indices into slices are known not to be negative, which spares a check at each access.
+        last, known = i - 2, r[first:]
+        row, steps, above = d[first:], step[first:], d[first - last :]
+        if i == size - 1:
+            side = d[qr + 1 :]
+            for j in range(last + 1):
+                row[j] = known[j] + along_pq * side[j] + along_pr * side[j + 1]
+            known = row
         value, behind = d[pq + i], d[pq + i - 1]
-        for j in range(1, i):
-            known = r[node] + along_pr * behind
-            if j < i - 1:
-                behind = d[node - (i - 2)]
-            else:
-                behind = d[pr + i - 1]
-                known += along_qr * d[pr + i]
-            known += along_pq * behind
-            if i == size - 1:
-                known += along_pq * d[qr + j] + along_pr * d[qr + j + 1]
-            value = step[node] * known + step[node] * along_qr * value
-            d[node] = value
-            node += 1
+        for j in range(last):
+            total = known[j] + along_pr * behind + along_pq * above[j]
+            value, behind = steps[j] * total + (steps[j] * along_qr) * value, above[j]
+            row[j] = value
+        total = known[last] + along_pr * behind + along_pq * d[pr + i - 1]
+        row[last] = steps[last] * (total + along_qr * (value + d[pr + i]))
+        first += last + 1
 
 
 @kernel
@@ -58,12 +59,12 @@ def relax_skeleton(size: int, links: Couplings, r: Vector, step: Vector, d: Vect
     node = links.vertices
     for edge in range(len(links.edge_ends)):
         weight, value = links.edge_weights[edge], d[links.edge_ends[edge, 0]]
-        for t in range(1, size):
-            if t == size - 1:
-                value += d[links.edge_ends[edge, 1]]
-            value = step[node] * (r[node] + weight * value)
-            d[node] = value
-            node += 1
+        row, steps, known = d[node:], step[node:], r[node:]
+        for t in range(size - 1):
+            value = steps[t] * known[t] + (steps[t] * weight) * value
+            row[t] = value
+        row[size - 2] += steps[size - 2] * weight * d[links.edge_ends[edge, 1]]
+        node += size - 1
     for face in range(len(links.face_sides) if size > 2 else 0):
         edges, before = links.face_sides[face], links.vertices - 1
         sides = (

@@ -3,7 +3,13 @@
 from rollforward._arrays import Floats, Ints
 from rollforward._kernels.compiling import inlined
 from rollforward._kernels.lanes import Lanes, gather, load, scatter_add, store
-from rollforward._kernels.layout import SURFACE_NEIGHBOURS, Surface
+from rollforward._kernels.layout import AXIAL_NEIGHBOURS, SURFACE_NEIGHBOURS, Surface
+
+
+@inlined
+def plane_surface(surface: Surface, a: int) -> tuple[int, int]:
+    """The first surface node of a plane, and the end."""
+    return surface.runs[surface.plane_runs[a], 0], surface.runs[surface.plane_runs[a + 1] - 1, 1]
 
 
 @inlined
@@ -23,20 +29,32 @@ def run_weights(weights: Floats, run: Ints) -> tuple[Lanes, ...]:
 
 
 @inlined
-def minus_share(u: Floats, node: int, neighbours: Ints, w: tuple[Lanes, ...]) -> Lanes:
+def minus_share(
+    u: Floats, node: int, neighbours: Ints, w: tuple[Lanes, ...], oblique: bool
+) -> Lanes:
     """This block's share of −(A u) at a surface node."""
     centre = load(u, node)
-    even = w[0] * (load(u, neighbours[0]) - centre)
-    odd = w[1] * (load(u, neighbours[1]) - centre)
-    for k in range(2, SURFACE_NEIGHBOURS, 2):
-        even = even + w[k] * (load(u, neighbours[k]) - centre)
-        odd = odd + w[k + 1] * (load(u, neighbours[k + 1]) - centre)
-    return even + odd
+    total = w[0] * (load(u, neighbours[0]) - centre)
+    for k in range(1, AXIAL_NEIGHBOURS):
+        total = total + w[k] * (load(u, neighbours[k]) - centre)
+    if oblique:
+        more = w[AXIAL_NEIGHBOURS] * (load(u, neighbours[AXIAL_NEIGHBOURS]) - centre)
+        for k in range(AXIAL_NEIGHBOURS + 1, SURFACE_NEIGHBOURS):
+            more = more + w[k] * (load(u, neighbours[k]) - centre)
+        total = total + more
+    return total
 
 
 @inlined
 def collect_plane(
-    u: Floats, f: Floats, weights: Floats, surface: Surface, slots: Ints, residual: Floats, a: int
+    u: Floats,
+    f: Floats,
+    weights: Floats,
+    surface: Surface,
+    slots: Ints,
+    residual: Floats,
+    a: int,
+    oblique: bool,
 ) -> None:
     """Add each block's share of the residual to the skeleton's."""
     for index in range(surface.plane_runs[a], surface.plane_runs[a + 1]):
@@ -44,14 +62,14 @@ def collect_plane(
         w = run_weights(weights, run)
         for s in range(run[0], run[1]):
             node = surface.nodes[s]
-            share = load(f, node) + minus_share(u, node, surface.neighbours[s], w)
+            share = load(f, node) + minus_share(u, node, surface.neighbours[s], w, oblique)
             scatter_add(residual, slots, s, share)
 
 
 @inlined
 def correct_plane(u: Floats, surface: Surface, slots: Ints, correction: Floats, a: int) -> None:
     """Add the skeleton's correction to each copy."""
-    first, last = surface.runs[surface.plane_runs[a]], surface.runs[surface.plane_runs[a + 1] - 1]
-    for s in range(first[0], last[1]):
+    first, end = plane_surface(surface, a)
+    for s in range(first, end):
         node = surface.nodes[s]
         store(u, node, load(u, node) + gather(correction, slots, s))

@@ -18,23 +18,40 @@ def parent_rows(a: int, b: int) -> tuple[int, int]:
 
 
 @inlined
-def parent_sum(coarse: Floats, low: int, high: int, c: int) -> Lanes:
-    return load(coarse, low + (c >> 1)) + load(coarse, high + ((c + 1) >> 1))
-
-
-@inlined
-def add_to_parents(coarse: Floats, low: int, high: int, c: int, value: Lanes) -> None:
-    first, second = low + (c >> 1), high + ((c + 1) >> 1)
-    store(coarse, first, load(coarse, first) + splat(0.25) * value)
-    store(coarse, second, load(coarse, second) + splat(0.25) * value)
+def _add(field: Floats, node: int, weight: float, value: Lanes) -> None:
+    store(field, node, load(field, node) + splat(weight) * value)
 
 
 @inlined
 def interpolate_plane(u: Floats, coarse: Floats, a: int) -> None:
     for b in range(a + 1):
         start, (low, high) = row_start(a, b), parent_rows(a, b)
-        for c in range(b + 1):
-            store(u, start + c, load(u, start + c) + splat(0.5) * parent_sum(coarse, low, high, c))
+        right = load(coarse, high)
+        for k in range((b + 1) >> 1):
+            left = load(coarse, low + k)
+            _add(u, start + 2 * k, 0.5, left + right)
+            right = load(coarse, high + k + 1)
+            _add(u, start + 2 * k + 1, 0.5, left + right)
+        if b & 1 == 0:
+            _add(u, start + b, 0.5, load(coarse, low + (b >> 1)) + right)
+
+
+@inlined
+def interpolated_squares(coarse: Floats, a: int) -> Lanes:
+    """The sum of the squares of what interpolation would add to the plane's inner nodes."""
+    odd, even = splat(0.0), splat(0.0)
+    for b in range(2, a):
+        low, high = parent_rows(a, b)
+        left = load(coarse, low)
+        for k in range(1, (b + 1) >> 1):
+            right = load(coarse, high + k)
+            odd = odd + (left + right) * (left + right)
+            left = load(coarse, low + k)
+            even = even + (left + right) * (left + right)
+        if b & 1 == 0:
+            last = left + load(coarse, high + (b >> 1))
+            odd = odd + last * last
+    return splat(0.25) * (odd + even)
 
 
 @inlined
@@ -45,8 +62,18 @@ def restrict_residual_plane(
     squares = splat(0.0)
     for b in range(2, a):
         start, rows, (low, high) = row_start(a, b), row_offsets(a, b), parent_rows(a, b)
-        for c in range(1, b):
-            residual = load(f, start + c) + minus_operator(u, start + c, rows, w, oblique)
-            add_to_parents(coarse, low, high, c, residual)
-            squares = squares + residual * residual
+        # Nodes 2k − 1 and 2k have both node k of the high row as a parent; 2k and 2k + 1, of the low.
+        even = splat(0.0)
+        for k in range(1, (b + 1) >> 1):
+            i = start + 2 * k
+            odd = load(f, i - 1) + minus_operator(u, i - 1, rows, w, oblique)
+            _add(coarse, low + k - 1, 0.25, even + odd)
+            even = load(f, i) + minus_operator(u, i, rows, w, oblique)
+            _add(coarse, high + k, 0.25, odd + even)
+            squares = squares + (odd * odd + even * even)
+        if b & 1 == 0:
+            odd = load(f, start + b - 1) + minus_operator(u, start + b - 1, rows, w, oblique)
+            _add(coarse, high + (b >> 1), 0.25, odd)
+            even, squares = even + odd, squares + odd * odd
+        _add(coarse, low + ((b - 1) >> 1), 0.25, even)
     return squares

@@ -4,6 +4,7 @@ from rollforward._kernels.compiling import kernel
 from rollforward._kernels.interior import is_oblique, relax_colour, relax_plane, stencil
 from rollforward._kernels.lanes import load, splat, store
 from rollforward._kernels.layout import Grouped, Lattices, Matrix, row_start
+from rollforward._kernels.lookahead import prefetch_ahead
 from rollforward._kernels.surface import collect_plane, correct_plane
 from rollforward._kernels.transfer import interpolate_plane, restrict_residual_plane
 
@@ -41,6 +42,7 @@ def traverse(level: Lattices, steps: int, omega: float, coarse: Grouped, squares
 
         for front in range(size + stages + 2):
             if front <= size:
+                prefetch_ahead(level, group, front)
                 if steps & INTERPOLATE:
                     interpolate_plane(u, coarse[group], front)
                 if steps & CORRECT:
@@ -58,7 +60,7 @@ def traverse(level: Lattices, steps: int, omega: float, coarse: Grouped, squares
 
             settled = front - 1 - stages
             if steps & COLLECT and settled >= 0:
-                collect_plane(u, f, weights, surface, slots, level.residual, settled)
+                collect_plane(u, f, weights, surface, slots, level.residual, settled, oblique)
             if steps & RESTRICT and settled < size:
                 total = total + restrict_residual_plane(
                     u, f, coarse[group], settled, plain, oblique

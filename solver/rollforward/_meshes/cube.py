@@ -4,7 +4,7 @@ import numpy as np
 
 from rollforward._arrays import Ints
 from rollforward._meshes.mesh import Mesh
-from rollforward._meshes.ordering import morton_order, points_by_first_use
+from rollforward._meshes.ordering import morton_order
 
 # The orders in which a path can take the three axes. Consecutive ones share a face.
 _AXIS_ORDERS = [(0, 1, 2), (0, 2, 1), (2, 0, 1), (2, 1, 0), (1, 2, 0), (1, 0, 2)]
@@ -25,6 +25,6 @@ def cube_mesh(divisions: int, depth: int) -> Mesh:
     """6·divisions³ subdomains of one block each."""
     side = divisions + 1
     cells = path_tetrahedra((divisions, divisions, divisions)) @ np.array([side**2, side, 1])
-    used, cells = points_by_first_use(cells, side**3)
-    points = np.column_stack(np.unravel_index(used, (side, side, side))) / divisions
+    # Numbers then rise along each path, so that faces are stored in the order of their blocks.
+    points = np.indices((side, side, side)).reshape(3, -1).T / divisions
     return Mesh(points, cells, np.arange(len(cells)), depth)

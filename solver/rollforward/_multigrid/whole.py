@@ -39,7 +39,7 @@ class WholeProblem:
             for some in np.array_split(blocks[kept], 1 + old.finest.u.size // 2**22):
                 grid.write_blocks(grid.finest.u, some, old.read_blocks(old.finest.u, some))
                 grid.write_blocks(grid.finest.f, some, old.read_blocks(old.finest.f, some))
-        fill_source(grid, self.data.source, ~kept)
+        fill_source(grid, self.data.source, ~kept, self.free)
         fixed = grid.patch.nodes_of(~self.free, grid.finest.size)
         self._boundary = fixed, skeleton_values(grid, self.data.boundary, fixed)
         self._grid = grid
@@ -65,7 +65,7 @@ class WholeProblem:
         grid, level = self.grid, self.grid.finest
         self._overwrite(lost, 0.0, keep_source=not with_source)
         if with_source:
-            fill_source(grid, self.data.source, lost[grid.blocks])
+            fill_source(grid, self.data.source, lost[grid.blocks], self.free)
 
         topology, blocks = self.mesh.topology, np.arange(len(lost))
         keeper = topology.lowest(np.where(lost, len(lost), blocks))

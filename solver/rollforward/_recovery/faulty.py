@@ -45,7 +45,8 @@ class FaultySide:
 
     def prepare(self, team: Team, plan: Plan, stopwatch: Stopwatch) -> None:
         """On the working ranks: rebuild the right-hand side from the scenario, and the solver."""
-        fill_source(self._grid, self._whole.data.source, np.ones(len(self._grid.blocks), np.bool_))
+        every_block = np.ones(len(self._grid.blocks), np.bool_)
+        fill_source(self._grid, self._whole.data.source, every_block, self._pieces.free)
         domain = Domain(self._grid, team, self._worker, self._pieces.free)
         self._multigrid, self._plan = Multigrid(domain, plan.faulty_solver, stopwatch), plan
         self._indicators: list[float] = []

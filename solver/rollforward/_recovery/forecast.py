@@ -8,7 +8,7 @@ from rollforward._run.results import Ending
 
 # Fitted on the development half of benchmarks/auto_recovery.py.
 _HEALTHY_FLOOR = 1.0
-_USEFUL_FRACTION = 0.7  # a healthy cycle cut shorter has no post-smoothing, and gains little
+_USEFUL_FRACTION = 0.5  # a healthy cycle cut shorter has no coarse correction, and gains little
 _HORIZON = 60
 
 

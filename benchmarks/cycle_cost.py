@@ -1,0 +1,83 @@
+"""What one V(3,3) cycle costs on one rank, in streaming passes timed in the same run.
+
+python -m benchmarks.cycle_cost [--mesh FILE]
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.auto_recovery import write_irregular_mesh
+from rollforward import load_scenario
+from rollforward._arrays import Floats
+from rollforward._meshes.building import build_mesh
+from rollforward._multigrid.cycle import Multigrid
+from rollforward._multigrid.whole import WholeProblem
+from rollforward._parallel.team import Solo
+
+ROUNDS = 9
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def stream(u: Floats, f: Floats) -> None:
+    """One fused pass, with no temporary array: the cheapest reading of u = 0.5*u + f."""
+    for i in range(len(u)):
+        u[i] = 0.5 * u[i] + f[i]
+
+
+def multigrid_on(mesh_table: dict[str, Any]) -> Multigrid:
+    scenario = load_scenario({"mesh": mesh_table})
+    whole = WholeProblem(scenario, build_mesh(scenario))
+    whole.hold(np.arange(len(whole.mesh.cells)))
+    whole.start_from_zero()
+    return Multigrid(whole.domain(Solo(), np.zeros(whole.mesh.subdomains, int)), scenario.solver)
+
+
+def in_turns(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
+    """Median seconds of each job."""
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(ROUNDS):
+        for name, job in jobs.items():
+            begun = time.perf_counter()
+            job()
+            times[name].append(time.perf_counter() - begun)
+    return {name: median(each) for name, each in times.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mesh", type=Path, help="by default, a cube with its points displaced")
+    file = parser.parse_args().mesh
+    with tempfile.TemporaryDirectory() as scratch:
+        path = file or write_irregular_mesh(Path(scratch, "irregular.vtu"))
+        solvers = {
+            "cube": multigrid_on({"levels": 4}),
+            "shell": multigrid_on({"kind": "shell", "divisions": 1, "levels": 4}),
+            "file": multigrid_on({"kind": "file", "path": str(path), "levels": 4}),
+        }
+    cube = solvers["cube"]
+    u, f = np.ones((2, cube.unknowns))
+    seconds = in_turns(
+        {"pass": lambda: stream(u, f), "plain": cube.cycle}
+        | {name: solver.measured_cycle for name, solver in solvers.items()}
+    )
+    print(f"streaming pass: {seconds['pass'] / len(u) * 1e9:.2f} ns a value")
+    print(f"cycle with its estimate: {seconds['cube'] / seconds['pass']:.1f} passes")
+    print(f"the estimate adds {seconds['cube'] / seconds['plain'] - 1:.0%}")
+    for name, solver in solvers.items():
+        each = seconds[name] / solver.unknowns
+        ratio = each / (seconds["cube"] / cube.unknowns)
+        print(
+            f"{name}, {solver.unknowns:,} unknowns: {each * 1e9:.1f} ns each, {ratio:.2f} × the cube"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""How time and memory go with ranks, unknowns and subdomains.
+
+    python -m benchmarks.scaling [ranks] [sizes] [paper] [subdomains] [start]
+
+`sizes` and `paper` solve for 133 million unknowns, in about 4 GB.
+"""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from statistics import median
+
+from benchmarks.measured_run import MeasuredRun, measure
+from benchmarks.weak_scaling import project
+
+ROUNDS = 3
+FAULT = {"after_cycle": 7, "at": [0.42, 0.36, 0.30]}
+
+
+def describe(run: MeasuredRun) -> str:
+    result, dofs = run.result, run.result.dofs or 1
+    return (
+        f"{dofs:,} unknowns, {result.subdomains:,} subdomains, {result.scenario.ranks} rank(s): "
+        f"set-up {result.setup_seconds:.2f} s, {result.cycles} cycles in {result.seconds:.2f} s, "
+        f"{run.total_seconds / dofs * 1e9:.0f} ns and {sum(run.peak_bytes) / dofs:.1f} bytes an unknown"
+    )
+
+
+def ranks() -> None:
+    rounds = [[measure({"mesh": {"levels": 4}, "ranks": n}) for n in (1, 2)] for _ in range(ROUNDS)]
+    one, two = rounds[-1]
+    print(describe(one), describe(two), sep="\n")
+    print(f"speed-up {median(a.total_seconds / b.total_seconds for a, b in rounds):.2f}")
+    print(
+        "each rank's share of the memory:",
+        *(f"{peak / one.peak_bytes[0]:.2f}" for peak in two.peak_bytes),
+    )
+
+
+def sizes() -> None:
+    runs = [measure({"mesh": {"levels": levels}}) for levels in (3, 4, 5)]
+    print(*map(describe, runs), sep="\n")
+    small, _, large = (run.total_seconds / (run.result.dofs or 1) for run in runs)
+    print(f"time per unknown changes by {large / small - 1:+.0%}")
+
+
+def paper() -> None:
+    scenario = {"mesh": {"levels": 5}, "ranks": 2}
+    twin = measure(scenario)
+    print(describe(twin), f"crossing {twin.result.crossing:.2f}", sep=", ")
+    for recovery in ({"strategy": "none"}, {"superman": 2}, {"superman": 4}):
+        run = measure(scenario | {"faults": [FAULT], "recovery": recovery})
+        record, delay = (
+            run.result.recoveries[0],
+            (run.result.crossing or 0) - (twin.result.crossing or 0),
+        )
+        print(
+            f"{recovery}: {run.result.cycles} cycles, n_F {record.faulty_cycles}, "
+            f"n_I {record.healthy_cycles:.2f}, delay {delay:.2f}, {run.total_seconds:.0f} s, "
+            f"{(sum(run.peak_bytes) + 2 * run.import_bytes) / 1e9:.2f} GB with imports"
+        )
+
+
+def subdomains() -> None:
+    cube = measure({"mesh": {"divisions": 17, "coarse_refinements": 1, "levels": 2}, "ranks": 2})
+    mesh = {"kind": "shell", "divisions": 16, "layers": 16, "coarse_refinements": 0, "levels": 2}
+    shell = measure({"mesh": mesh, "ranks": 2})
+    print(describe(cube), describe(shell), sep="\n")
+    project(measure({"mesh": {"levels": 4}, "ranks": 2}).result, shell.result)
+
+
+def start() -> None:
+    tiny = ["--set", "ranks=1", "--set", "mesh.coarse_refinements=1", "--set", "mesh.levels=1"]
+    example = Path(__file__).parents[1] / "examples" / "cube.toml"
+    commands = [
+        [sys.executable, "-c", "import numba, scipy.sparse"],
+        [str(Path(sys.executable).with_name("rollforward")), "run", str(example), "--json", *tiny],
+    ]
+
+    def seconds(command: list[str]) -> float:
+        begun = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
+        return time.perf_counter() - begun
+
+    rounds = [list(map(seconds, commands)) for _ in range(7)]
+    imports, run = map(median, zip(*rounds, strict=True))
+    print(f"a tiny run takes {run:.2f} s, {run / imports:.2f} times the imports")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (ranks, sizes, paper, subdomains, start)}
+    if not set(sys.argv[1:]) <= set(parts):
+        raise SystemExit(__doc__)
+    for name in sys.argv[1:] or parts:
+        parts[name]()

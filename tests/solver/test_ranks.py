@@ -1,0 +1,28 @@
+import pytest
+
+from rollforward import solve
+
+FAULT = {"after_cycle": 5, "subdomains": [23, 24]}
+CUBE = {"divisions": 2, "coarse_refinements": 2, "levels": 2}
+SHELL = {"kind": "shell", "divisions": 1, "coarse_refinements": 1, "levels": 2}
+
+
+@pytest.mark.parametrize(("mesh", "ranks"), [(CUBE, 2), (CUBE, 3), (SHELL, 4)], ids=str)
+def test_histories_agree_to_rounding(mesh, ranks):
+    scenario = {"mesh": mesh, "faults": [FAULT], "solver": {"track_error": True}}
+    one, many = solve(scenario), solve(scenario | {"ranks": ranks})
+    rounding = 1e-15 * one.history[0].estimate
+    assert many.status == one.status == "converged"
+    for ours, theirs in zip(many.history, one.history, strict=True):
+        assert (ours.phase, ours.time) == (theirs.phase, theirs.time)
+        scale = one.dofs**0.5 if ours.phase == "faulty" else 1
+        assert ours.estimate == pytest.approx(theirs.estimate, rel=1e-9, abs=rounding * scale)
+        assert ours.error == pytest.approx(theirs.error, rel=1e-9, abs=rounding)
+    counts = [
+        (run.recoveries[0].faulty_cycles, run.recoveries[0].healthy_cycles) for run in (one, many)
+    ]
+    assert counts[0] == counts[1]
+    assert one.traffic["messages"] == 0 < many.traffic["messages"] < many.traffic["bytes"]
+    assert {"global.level_2", "global.estimate", "faulty.level_1", "healthy.level_0"} <= set(
+        many.timings
+    )
