@@ -79,6 +79,8 @@ def test_ordinary_files_give_the_same_scenario(language, way, tmp_path):
         ('[recovery]\nkappa = "0,5"', "line 2 .*decimal comma"),
         ('{"recovery":\n{"kappa": 0,5}}', "line 2 .*decimal comma"),
         ("recovery:\n  kappa: 0,5", "line 2 .*decimal comma"),
+        ('[vary]\n"recovery.kappa" = [1,5, 10]', "line 2 .*decimal comma"),
+        ("faults:\n- at: [0,4, 0,3, 0,2]", "line 2 .*decimal comma"),
         ("ranks = 1\n\nRanks = 2", "line 3 .*repeated"),
         ("[mesh]\n[solver]\n[mesh]", "line 3 .*repeated"),
         ('{"ranks": 1, "mesh": {"ranks": 1},\n"RANKS": 2}', "line 2 .*'ranks' is repeated"),
@@ -100,6 +102,11 @@ def test_yaml_keeps_words_and_leading_zeros_as_written_and_follows_aliases():
     table = parse_text("name: no\nranks: 010\nfaults: [&a {rank: 1}, {<<: *a, after_cycle: 2}]")
     faults = [{"rank": 1}, {"rank": 1, "after_cycle": 2}]
     assert table == {"name": "no", "ranks": 10, "faults": faults}
+
+
+def test_text_pasted_together_from_several_sources():
+    data = "name:\xa0é".encode() + "ü\nfaults: [{subdomains: [1,2, 3]}]".encode("cp1252")
+    assert parse_text(data) == {"name": "éü", "faults": [{"subdomains": [1, 2, 3]}]}
 
 
 def test_an_empty_file_is_the_default_scenario():

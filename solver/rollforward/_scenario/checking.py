@@ -63,8 +63,8 @@ def tidy(value: Any, schema: Schema, path: tuple[object, ...], mistakes: list[Mi
                 for key, item in value.items()
                 if key in known
             }
-        case None if kind in ("object", "array"):
-            return {} if kind == "object" else []
+        case None if kind in ("object", "array") or path == ("name",):  # YAML's "mesh:" and no more
+            return {"object": {}, "array": []}.get(kind, "")
         case list() if kind == "array" and len(value) <= schema["maxItems"]:
             items = enumerate(value)
             return [tidy(item, schema["items"], (*path, index), mistakes) for index, item in items]

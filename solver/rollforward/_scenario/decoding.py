@@ -9,6 +9,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Python keeps a byte that is not UTF-8 as the surrogate U+DC00 + byte.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -27,9 +29,6 @@ def decode(data: bytes | str) -> str:
     elif encoding := wide_encoding(data):
         text = data.decode(encoding, "replace")
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode()
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", "replace")
+        text = data.decode(errors="surrogateescape")
+        text = text if text.isascii() else text.translate(_WINDOWS_1252)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from rollforward._scenario.model import Scenario
@@ -46,6 +46,13 @@ def all_keys(schema: Schema | None = None, prefix: str = "") -> Iterator[str]:
         yield prefix + name
         index = ".0." if "items" in inner else "."
         yield from all_keys(inner.get("items", inner), prefix + name + index)
+
+
+@lru_cache(maxsize=256)
+def takes_fractions(name: str) -> bool:
+    """Whether a key of this name, in any table, holds numbers that need not be whole."""
+    schemas = (schema_at(key.split(".")) or {} for key in all_keys() if key.split(".")[-1] == name)
+    return any(schema.get("items", schema)["type"] == "number" for schema in schemas)
 
 
 def _number(value: float) -> str:

@@ -12,6 +12,7 @@ from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.formats.json import read_json
 from rollforward._scenario.formats.lines import DECIMAL_COMMA, TOO_DEEP, line_at, line_error
 from rollforward._scenario.formats.toml import read_toml
+from rollforward._scenario.keys import takes_fractions
 from rollforward._scenario.tables import Table, dotted, flatten, plain_key, plain_table, set_key
 
 _TEXT_KEYS = {"name", "path", "solution", "source", "boundary", "neumann_where"}
@@ -20,6 +21,7 @@ _TOML_START = re.compile(r"""\[|[\w"'. \t-]+=""")
 _COMMA_NUMBER = re.compile(
     r"""(?<![\w.])([\w.]+)["']?[ \t]*[=:][ \t]*["']?([+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?)\b"""
 )
+_NUMBER_LIST = re.compile(r"""(?<!\w)(\w+)["']?[ \t]*[=:][ \t]*\[([0-9eE+, -]*)\]""")
 
 
 def _read_yaml(text: str) -> object:
@@ -35,7 +37,7 @@ def parse_text(data: bytes | str, suffix: str | None = None) -> Table:
     """Read TOML, JSON or YAML. Without a known file ending, the first line tells which."""
     if len(data) > limits.SCENARIO_BYTES:
         raise ScenarioError("", f"larger than the limit of {limits.SCENARIO_BYTES >> 20} MiB")
-    text = decode(data)
+    text = re.sub(r"(?<=[=:])\xa0", " ", decode(data))  # as pasted from a web page
     if "\0" in text:
         raise ScenarioError("", "not a text file; a scenario is TOML, JSON or YAML")
     reader = _READERS.get((suffix or "").lower().lstrip(".")) or _guess_reader(text)
@@ -70,6 +72,10 @@ def _refuse_decimal_commas(table: Table, text: str) -> None:
             found.add((key, value))
     for match in _COMMA_NUMBER.finditer(text):
         if (plain_key(match[1]), match[2]) in found:
+            raise line_error(text, line_at(text, match.start()), DECIMAL_COMMA)
+    for match in _NUMBER_LIST.finditer(text):  # [1,5, 10] is valid, but hardly meant as three.
+        mixed = ", " in match[2] and re.search("[0-9],[0-9]", match[2])
+        if mixed and takes_fractions(plain_key(match[1])):
             raise line_error(text, line_at(text, match.start()), DECIMAL_COMMA)
 
 
