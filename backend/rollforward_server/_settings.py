@@ -79,7 +79,7 @@ class Settings(BaseModel):
     )
 
     max_request_bytes: Positive = Field(
-        8 * _MEBIBYTE, description="The largest request that is not an upload."
+        4 * _MEBIBYTE, description="The largest request that is not an upload."
     )
     max_upload_bytes: Positive = Field(
         1024 * _MEBIBYTE, description="The largest mesh file or bundle."

@@ -95,6 +95,7 @@ def test_what_unpacks_too_far_is_refused(tmp_path, sound, monkeypatch):
         assert "MAX_UNPACKED_BYTES" in too_large({"zeros": bytes(10**7)})
         assert "events" in too_large({events: b"\n" * (foreign_events.MAX_EVENTS + 1)})
         assert "notice" in too_large({events: b'{"event": "notice", "text": ""}\n' * 3000})
+        assert "tables" in too_large({events: b"[" + b"{}," * unzipping.MAX_TABLES + b"{}]\n"})
         monkeypatch.setattr(unzipping, "MAX_ITEM_BYTES", 2**21)
         assert "A line" in too_large({events: b" " * (2**21 + 1)})
         assert "larger" in too_large({"bundle.json": b" " * 2**21})

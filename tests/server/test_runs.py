@@ -178,6 +178,9 @@ def test_a_mesh_is_uploaded_once_and_then_runs(site, mesh_file):
     checked = site.post("check", on_mesh(mesh["path"]))
     run = site.get(f"runs/{site.finished(on_mesh(mesh['path']))}")
     assert (run["status"], run["dofs"]) == ("converged", checked["dofs"])
+    beyond = on_mesh(mesh["path"]) | {"faults": [{"subdomains": [2]}]}
+    for route in ("runs", "studies", "check"):
+        assert keys_of(site.api.post(route, json=beyond)) == ["faults.0.subdomains"]
 
 
 def test_the_server_opens_no_file_that_a_scenario_names(laptop, mesh_file):

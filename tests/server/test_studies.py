@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 from rollforward._run.events import Failed
-from rollforward_server._services.runs import find_twin
+from rollforward_server._services.twins import find_twins
 from tests.server.sites import FAULTY, keys_of
 
 
@@ -64,13 +64,21 @@ def test_a_retry_replaces_only_the_runs_without_a_result(site):
     assert site.get(f"runs/{before[0]}")["reason"] == "the node went down"
 
 
-def test_a_single_run_finds_its_twin_in_the_archive(site):
+def test_a_run_finds_its_twin_in_its_study_or_else_in_the_archive(site):
+    members = ids(site.post("studies", sweep(1) | {"clock": "wall"}))
+    in_study = dict.fromkeys(members[1:], members[0])
     run_id = site.submit(FAULTY, recovery={"kappa": 3})
     with site.archive.read() as session:
-        assert find_twin(session, run_id) is None
+        assert find_twins(session, [run_id, *members]) == in_study
     twin = site.finished(FAULTY, faults=[])
     with site.archive.read() as session:
-        assert find_twin(session, run_id).id == twin
+        assert find_twins(session, [run_id, twin, *members]) == in_study | {run_id: twin}
+
+
+def test_a_run_of_a_study_runs_again_as_it_was(laptop):
+    for run_id in ids(laptop.post("studies", FAULTY | {"solver": {"preset": "fast"}})):
+        again = laptop.post(f"runs/{run_id}/again")
+        assert again["scenario"] == laptop.get(f"runs/{run_id}")["scenario"]
 
 
 def test_the_bin_is_undone_until_it_is_emptied(site):

@@ -15,6 +15,7 @@ from rollforward._scenario.errors import Mistake as ScenarioMistake
 from rollforward._scenario.errors import ScenarioError
 from rollforward_server._services.errors import Refusal
 
+_MOST_MISTAKES = 50
 _log = logging.getLogger(__name__)
 
 
@@ -73,7 +74,7 @@ def _encodable(text: str) -> str:
 def _as_scenario_error(error: RequestValidationError) -> ScenarioError:
     mistakes = [
         ("" if item["type"] == "json_invalid" else ".".join(map(str, item["loc"][1:])), item["msg"])
-        for item in error.errors()
+        for item in error.errors()[:_MOST_MISTAKES]
     ]
     return ScenarioError(*mistakes[0], *map(ScenarioMistake._make, mistakes[1:]))
 

@@ -16,12 +16,22 @@ from rollforward_server._services.errors import TooLarge
 
 MAX_ITEM_BYTES = 64 * 2**20
 """Of what is held in memory at once: the list of files, a JSON file, or one event."""
+MAX_VALUES = 1_000_000
+MAX_TABLES = 200_000
 _DAMAGE = (BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError, OverflowError)
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def bad_bundle(place: str, cause: str) -> ScenarioError:
     return ScenarioError("", f"The bundle cannot be imported. {place:.200}: {cause}")
+
+
+def _check_item(name: str, text: bytes, most_bytes: int) -> None:
+    """Parsed, JSON of many small values takes a hundred times its size."""
+    if len(text) > most_bytes:
+        raise TooLarge(f"{name:.200} is larger than {most_bytes:,} bytes.")
+    if text.count(b",") > MAX_VALUES or text.count(b"{") + text.count(b"[") > MAX_TABLES:
+        raise TooLarge(f"{name:.200} has over {MAX_VALUES:,} values or {MAX_TABLES:,} tables.")
 
 
 class _Guarded(io.FileIO):
@@ -60,20 +70,18 @@ class Unzipper:
     def read(self, name: str, model: type[Model]) -> Model:
         with self.open(name) as file:
             text = file.read(MAX_ITEM_BYTES // 4 + 1)
-        if len(text) > MAX_ITEM_BYTES // 4:
-            raise TooLarge(f"{name:.200} is larger than {MAX_ITEM_BYTES // 4:,} bytes.")
+        _check_item(name, text, MAX_ITEM_BYTES // 4)
         try:
             return model.model_validate_json(text)
         except ValidationError as error:
-            first = error.errors()[0]
+            first = error.errors(include_url=False, include_input=False)[0]
             raise bad_bundle(" ".join([name, *map(str, first["loc"])]), first["msg"]) from None
 
     def lines(self, name: str) -> Iterator[bytes]:
         with self.open(name) as file:
             buffered = io.BufferedReader(file, 2**20)  # type: ignore[type-var]
             while line := buffered.readline(MAX_ITEM_BYTES + 1):
-                if len(line) > MAX_ITEM_BYTES:
-                    raise TooLarge(f"A line of {name:.200} is over {MAX_ITEM_BYTES:,} bytes.")
+                _check_item(f"A line of {name}", line, MAX_ITEM_BYTES)
                 yield line
 
     def extract(self, name: str, place: Path) -> None:

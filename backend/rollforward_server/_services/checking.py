@@ -1,13 +1,18 @@
 """What a scenario would take, before it is submitted."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import tomli_w
 
-from rollforward._scenario.checking import to_scenario
+from rollforward._meshes.mesh import Mesh
+from rollforward._scenario.checking import refuse, to_scenario
+from rollforward._scenario.consistency import misfits
 from rollforward._scenario.errors import ScenarioError
-from rollforward._scenario.model import Scenario
+from rollforward._scenario.model import MeshSettings, ProblemSettings, Scenario
 from rollforward._scenario.size import Size, estimate_size
 from rollforward._scenario.study import plan_study
 from rollforward_server._services.meshes import runnable_scenario
@@ -22,8 +27,7 @@ def check(settings: Settings, table: dict[str, Any]) -> Check:
         if "vary" in table:
             raise
         scenarios = [to_scenario(table)]
-    shapes = {(scenario.mesh, scenario.processes): scenario for scenario in scenarios}
-    sizes = [_size(runnable_scenario(settings, scenario)) for scenario in shapes.values()]
+    sizes = checked_sizes(settings, scenarios)
     return Check(
         runs=len(scenarios),
         dofs=max(size.dofs for size in sizes),
@@ -43,10 +47,29 @@ def storable(table: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _size(scenario: Scenario) -> Size:
+def checked_sizes(settings: Settings, scenarios: Iterable[Scenario]) -> list[Size]:
+    """Also finds the mistakes that only an uploaded mesh can show, such as a missing subdomain."""
+    by_mesh = defaultdict(list)
+    for scenario in scenarios:
+        problem = scenario.problem
+        mesh = runnable_scenario(settings, scenario).mesh
+        by_mesh[mesh, tuple(problem.neumann), problem.neumann_where].append(scenario)
+    sizes = []
+    for (mesh, neumann, where), group in by_mesh.items():
+        built = _file_mesh(mesh, neumann, where) if mesh.kind == "file" else None
+        for scenario in group:
+            sizes.append(estimate_size(scenario, built))
+            refuse(list(misfits(scenario, sizes[-1])))
+    return sizes
+
+
+# The form asks after each keystroke, and an upload never changes.
+@lru_cache(maxsize=2)
+def _file_mesh(mesh: MeshSettings, neumann: tuple[str, ...], neumann_where: str | None) -> Mesh:
     from rollforward._meshes.building import build_mesh
 
-    return estimate_size(scenario, build_mesh(scenario) if scenario.mesh.kind == "file" else None)
+    problem = ProblemSettings(neumann=list(neumann), neumann_where=neumann_where)
+    return build_mesh(Scenario(mesh=mesh, problem=problem))
 
 
 def _without_nulls(value: Any) -> Any:

@@ -9,11 +9,9 @@ from sqlalchemy.orm import Session
 
 from rollforward._run.events import Sliced, apply_event
 from rollforward._run.results import Result
-from rollforward._scenario.errors import ScenarioError
-from rollforward._scenario.study import plan_study
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import Conflict, NotFound
-from rollforward_server._services.meshes import hash_of
+from rollforward_server._services.twins import find_twins
 from rollforward_server._services.views import Found, RunDetail, RunItem
 from rollforward_server._storage.packing import join_event
 from rollforward_server._storage.tables import Member, Run, RunEvent, Study
@@ -70,22 +68,8 @@ def get_runs(session: Session, run_ids: Sequence[str]) -> list[RunDetail]:
 
 
 def find_twin(session: Session, run_id: str) -> RunItem | None:
-    """The run's fault-free twin: that of its study, or else any that has converged."""
-    run = run_row(session, run_id)
-    place = session.scalar(
-        select(Member).where(Member.run_number == run.number, Member.twin.is_not(None)).limit(1)
-    )
-    if place is not None:
-        return as_item(session.get_one(Member, (place.study_number, place.twin)).run)
-    if not as_item(run).scenario.has_faults:
-        return None
-    try:
-        plan = plan_study(run.scenario)
-    except ScenarioError:
-        return None
-    hashes = [hash_of(twin.scenario) for twin in plan.runs if twin.role == "fault-free"]
-    twins = session.scalars(select(Run).where(Run.content_hash.in_(hashes)).order_by(Run.number))
-    return next((as_item(twin) for twin in twins if twin.status == "converged"), None)
+    twin = find_twins(session, [run_id]).get(run_id)
+    return as_item(run_row(session, twin)) if twin else None
 
 
 def studies_of(session: Session, run_id: str) -> list[str]:

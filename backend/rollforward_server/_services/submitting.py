@@ -18,9 +18,9 @@ from rollforward_server._accounts.roles import LOCAL, Caller
 from rollforward_server._launchers.targets import load_targets
 from rollforward_server._queue.doorbell import ring
 from rollforward_server._services.archive import Archive
-from rollforward_server._services.checking import storable
+from rollforward_server._services.checking import checked_sizes, storable
 from rollforward_server._services.errors import Conflict
-from rollforward_server._services.meshes import hash_of, runnable_scenario
+from rollforward_server._services.meshes import hash_of
 from rollforward_server._services.reuse import equals_of, take_over
 from rollforward_server._services.runs import run_row, run_rows
 from rollforward_server._services.studies import members_of, study_row
@@ -50,7 +50,9 @@ def target_names(settings: Settings) -> list[str]:
 
 def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
     order = _with_target(archive.settings, order)
-    run = _draft(archive.settings, to_scenario(table), order, given=table)
+    scenario = to_scenario(table)
+    checked_sizes(archive.settings, [scenario])
+    run = _draft(archive.settings, scenario, order, given=table)
 
     def make(session: Session) -> Submitted:
         equals = [] if order.afresh else equals_of(session, [run])[0]
@@ -70,6 +72,7 @@ def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitt
 def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
     order = _with_target(archive.settings, order)
     plan = plan_study(table)
+    checked_sizes(archive.settings, (planned.scenario for planned in plan.runs))
     drafts = [_draft(archive.settings, planned.scenario, order) for planned in plan.runs]
 
     def make(session: Session) -> Submitted:
@@ -142,7 +145,6 @@ def _with_target(settings: Settings, order: Order) -> Order:
 def _draft(
     settings: Settings, scenario: Scenario, order: Order, given: dict[str, Any] | None = None
 ) -> Run:
-    runnable_scenario(settings, scenario)
     if order.target == "local" and scenario.processes > settings.max_local_processes:
         raise ScenarioError(
             "ranks",
