@@ -110,9 +110,8 @@ def report(cases: list[Case], delay: Delays) -> None:
         )
         print(f"| {name} | {' | '.join(f'{mean(column):.2f}' for column in columns)} |")
     worst = max(cases, key=lambda case: delay(case, "auto") - delay(case, "none"))
-    print(
-        f"\nAgainst no recovery at worst: {delay(worst, 'auto') - delay(worst, 'none'):+.2f}, {worst}"
-    )
+    excess = delay(worst, "auto") - delay(worst, "none")
+    print(f"\nAgainst no recovery at worst: {excess:+.2f}, {worst}")
     for superman in (2, 4):
         cube = [
             c for c in cases if "cube" in c.mesh and (c.after_cycle, c.superman) == (7, superman)
@@ -122,9 +121,8 @@ def report(cases: list[Case], delay: Delays) -> None:
 
 
 def report_parts(cases: list[Case], delay: Delays) -> None:
-    print(
-        f"\n| switched off | mean delay |\n|---|---|\n| nothing | {mean(delay(c, 'auto') for c in cases):.2f} |"
-    )
+    print("\n| switched off | mean delay |\n|---|---|")
+    print(f"| nothing | {mean(delay(case, 'auto') for case in cases):.2f} |")
     for part in AutoSettings.model_fields:
         print(f"| {part} | {mean(delay(case, 'auto', auto={part: False}) for case in cases):.2f} |")
 

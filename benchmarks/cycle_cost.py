@@ -74,9 +74,7 @@ def main() -> None:
     for name, solver in solvers.items():
         each = seconds[name] / solver.unknowns
         ratio = each / (seconds["cube"] / cube.unknowns)
-        print(
-            f"{name}, {solver.unknowns:,} unknowns: {each * 1e9:.1f} ns each, {ratio:.2f} × the cube"
-        )
+        print(f"{name}, {solver.unknowns:,} unknowns: {each * 1e9:.1f} ns, {ratio:.2f} × the cube")
 
 
 if __name__ == "__main__":

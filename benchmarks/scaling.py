@@ -23,7 +23,8 @@ def describe(run: MeasuredRun) -> str:
     return (
         f"{dofs:,} unknowns, {result.subdomains:,} subdomains, {result.scenario.ranks} rank(s): "
         f"set-up {result.setup_seconds:.2f} s, {result.cycles} cycles in {result.seconds:.2f} s, "
-        f"{run.total_seconds / dofs * 1e9:.0f} ns and {sum(run.peak_bytes) / dofs:.1f} bytes an unknown"
+        f"{run.total_seconds / dofs * 1e9:.0f} ns and "
+        f"{sum(run.peak_bytes) / dofs:.1f} bytes an unknown"
     )
 
 

@@ -59,14 +59,15 @@ def test_a_file_a_mapping_and_a_scenario_give_the_same_history(tmp_path):
     assert len({result.id for result in results}) == 3
 
 
-def test_stopping_on_the_residual_leaves_more_error_than_was_asked_for():
-    def last_step(criterion):
-        solver = {"criterion": criterion, "tolerance": 1e-6, "track_error": True}
-        first, *_, last = rollforward.solve({"mesh": {"levels": 2}, "solver": solver}).history
-        assert last[criterion] < 1e-6 * first[criterion]
-        return last.error / first.error
+def test_the_residual_stops_a_solve_earlier_than_the_estimate():
+    def crossing(criterion):
+        solver = {"criterion": criterion, "tolerance": 1e-6}
+        result = rollforward.solve({"mesh": {"levels": 2}, "solver": solver})
+        first, *_, before, last = (step[criterion] for step in result.history)
+        assert last < 1e-6 * first <= before
+        return result.crossing
 
-    assert last_step("estimate") < 1e-6 < last_step("residual")
+    assert crossing("residual") < crossing("estimate") - 0.3
 
 
 def test_a_problem_that_zero_solves_ends_at_once():

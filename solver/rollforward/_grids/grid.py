@@ -50,7 +50,7 @@ class GridLevel:
 
     @cached_property
     def first_copies(self) -> tuple[Ints, Ints]:
-        """Of each skeleton node: its first copy's place on the surface, and in which lane overall."""
+        """Of each skeleton node's first copy: its place on the surface, and its block."""
         place = np.empty(len(self.rhs), np.uint32)
         place[self.slots.ravel()[::-1]] = np.arange(self.slots.size, dtype=np.uint32)[::-1]
         group, rest = np.divmod(place, np.uint32(self.slots.shape[1] * LANES))
@@ -60,7 +60,8 @@ class GridLevel:
     def _addresses(self) -> Ints:
         node, block = self.first_copies
         rows = block // LANES * self.lattice.count + self.lattice.surface.nodes[node]
-        return rows * LANES + block % LANES
+        addresses: Ints = rows * LANES + block % LANES
+        return addresses
 
     @cached_property
     def parents(self) -> Ints:

@@ -62,7 +62,7 @@ class Patch:
         """A number for every node of every block: the skeleton first, then the interiors."""
         numbers = np.empty((len(self.blocks), lattice.count), np.int64)
         numbers[:, lattice.surface.nodes] = self.slots(lattice)
-        inner = np.arange(len(self.blocks) * nodes_per_block(lattice.size))
-        inner = inner.reshape(len(self.blocks), nodes_per_block(lattice.size))
-        numbers[:, lattice.inner()] = int(self.starts(lattice.size)[-1]) + inner
+        shape = len(self.blocks), nodes_per_block(lattice.size)
+        first = int(self.starts(lattice.size)[-1])
+        numbers[:, lattice.inner()] = first + np.arange(shape[0] * shape[1]).reshape(shape)
         return numbers

@@ -41,7 +41,7 @@ class Operator:
 
         cell_edges = topology.primitives[:, 4:10] - topology.vertices
         kinds = [kind_along(SUPPORTS[4 + k], corners) for k, corners in enumerate(EDGE_CORNERS)]
-        self.edge_weights = np.bincount(cell_edges.ravel(), weights[:, kinds].ravel())
+        self.edge_weights = np.bincount(cell_edges.ravel(), weights[:, kinds].ravel()).astype(float)
 
         self.face_sides = np.empty((len(topology.faces), 3), np.int64)
         self.face_weights = np.zeros((len(topology.faces), 3))

@@ -150,7 +150,7 @@ def lattice(size: int) -> Lattice:
 
 @cache
 def weight_factors() -> Floats:
-    """For each kind of edge, the matrix whose product with a block's metric is the edge's weight."""
+    """For each kind of edge, the matrix whose product with a block's metric is its weight."""
     sample = lattice(4)  # the smallest that has every kind of edge and node
     cells = sample.cells()
     gradients = np.linalg.inv(np.concatenate([np.ones((len(cells), 4, 1)), cells], 2))[

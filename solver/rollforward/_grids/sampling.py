@@ -1,6 +1,7 @@
 """Formulas, evaluated at the nodes of the finest level."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def _pieces(grid: Grid, groups: Ints) -> Iterator[tuple[Ints, range, slice]]:
     cuts = [*np.unique(starts[:-1] * LANES // _CHUNK, return_index=True)[1], level.size + 1]
     step = max(1, _CHUNK // (level.lattice.count * LANES))
     for first in range(0, len(groups), step):
-        for low, high in zip(cuts, cuts[1:], strict=False):
+        for low, high in pairwise(cuts):
             yield groups[first : first + step], range(low, high), slice(starts[low], starts[high])
 
 

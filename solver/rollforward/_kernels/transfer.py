@@ -62,7 +62,7 @@ def restrict_residual_plane(
     squares = splat(0.0)
     for b in range(2, a):
         start, rows, (low, high) = row_start(a, b), row_offsets(a, b), parent_rows(a, b)
-        # Nodes 2k − 1 and 2k have both node k of the high row as a parent; 2k and 2k + 1, of the low.
+        # Node k is a parent of 2k − 1 and 2k in the high row, and of 2k and 2k + 1 in the low.
         even = splat(0.0)
         for k in range(1, (b + 1) >> 1):
             i = start + 2 * k

@@ -21,8 +21,12 @@ _DIRECT_UNKNOWNS = 5000
 _LEVEL_0_CYCLES = 3
 
 
+def up_to(fraction: float) -> MayReach:
+    return lambda done: done <= fraction + 1e-9
+
+
 class Multigrid:
-    """Cycles on a domain. `levels[0]` has the lattices at depth `first`, by default the mesh's."""
+    """Cycles on a domain, over the grid's levels at `depths`: by default from level 0 up."""
 
     def __init__(
         self,

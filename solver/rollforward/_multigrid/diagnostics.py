@@ -119,7 +119,7 @@ def extreme_eigenvalues(domain: Domain) -> tuple[float, float]:
     )
     rough = np.sin(phases**2)
     for start in (smooth, rough):
-        values.write_skeleton(start, 1.0 * (level.inverse_diagonal > 0))
+        values.write_skeleton(start, np.sign(level.inverse_diagonal))
     with _borrowed(values.u), _borrowed(values.f):
         try:
             smallest = 1 / _largest_eigenvalue(domain, divide, smooth, 10)

@@ -44,7 +44,8 @@ class Domain:
         )
         counts = nodes_per_primitive(self.mesh, free, size)
         on_skeleton = np.bincount(subdomain[self._first_block[free]], counts, self.mesh.subdomains)
-        return on_skeleton + np.bincount(subdomain, self.active) * nodes_per_block(size)
+        inner = np.bincount(subdomain, self.active) * nodes_per_block(size)
+        return (on_skeleton + inner).astype(float)
 
     @cached_property
     def _masters(self) -> Ints:

@@ -9,6 +9,7 @@ from rollforward._run.results import Ending
 # Fitted on the development half of benchmarks/auto_recovery.py.
 _HEALTHY_FLOOR = 1.0
 _USEFUL_FRACTION = 0.5  # a healthy cycle cut shorter has no coarse correction, and gains little
+_MEASURED_SHARE = 0.4  # every other cycle but the last
 _HORIZON = 60
 
 
@@ -57,8 +58,8 @@ class Forecast:
     def _end(self, indicators: list[float], count: int) -> float:
         if count == 0:
             return self._cycles_from_zero()
-        estimates = sum(not math.isnan(value) for value in indicators)
-        estimates += (count - len(indicators)) * (1 if self.measures_all else 0.4)
+        estimates = (count - len(indicators)) * (1 if self.measures_all else _MEASURED_SHARE)
+        estimates += sum(not math.isnan(value) for value in indicators)
         time = self.first_cost + (count - 1) * self.cost + estimates * self.estimate_cost
         gained = time if time % 1 >= _USEFUL_FRACTION else time // 1
         healthy = self.healthy_error * self.rate**gained + _HEALTHY_FLOOR * self.interface_error

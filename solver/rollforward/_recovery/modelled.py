@@ -2,7 +2,7 @@
 
 import math
 
-from rollforward._multigrid.cycle import Multigrid
+from rollforward._multigrid.cycle import Multigrid, up_to
 from rollforward._recovery.faulty import FaultyCycle, FaultySide
 from rollforward._recovery.plan import Plan
 from rollforward._run.context import RunContext
@@ -38,9 +38,7 @@ class _ModelledRecovery:
             budget = min(self._end(), self._plan.healthy_cycles) - begun
             if budget < _ROUNDING:
                 break
-            estimate = self._healthy.measured_cycle(
-                lambda done, budget=budget: done <= budget + _ROUNDING
-            )
+            estimate = self._healthy.measured_cycle(up_to(budget))
             record.healthy_cycles = round(begun + self._healthy.progress, 9)
             if estimate is None:
                 break

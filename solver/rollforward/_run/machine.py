@@ -11,7 +11,7 @@ def cores() -> int:
 
 
 def memory_bytes(processes: int) -> int:
-    """What so many processes may use in all: the machine's memory, or a limit that is set on them."""
+    """What so many processes may use in all: the machine's memory, or a limit set on them."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:

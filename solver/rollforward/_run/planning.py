@@ -64,7 +64,7 @@ def _memory(scenario: Scenario, size: Size, processes: int) -> tuple[int, int]:
 
 def _expected_seconds(scenario: Scenario, size: Size) -> float:
     solver = scenario.solver
-    edge = (6 * max(size.dofs, 1) / size.blocks) ** (1 / 3)
+    edge: float = (6 * max(size.dofs, 1) / size.blocks) ** (1 / 3)
     passes = _PASSES_PER_NODE * size.dofs + _PASSES_PER_SURFACE_NODE * 2 * edge**2 * size.blocks
     passes *= (solver.pre_smoothing + solver.post_smoothing + 2) / 8
     cycles = math.log(solver.tolerance) / math.log(_FACTORS[scenario.mesh.kind])

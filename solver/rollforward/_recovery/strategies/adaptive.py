@@ -26,7 +26,10 @@ class Adaptive(Decoupling):
         survivors = self.run.surviving_estimates()
         return BOUNDS[self.settings.strategy](survivors) if len(survivors) else None
 
-    def plan(self, record: Recovery) -> Plan:
+    def plan(self, record: Recovery) -> Plan | None:
+        return self.plan_to_bound(record)
+
+    def plan_to_bound(self, record: Recovery) -> Plan:
         record.sigma = self.sigma()
         threshold = self.settings.kappa * (record.sigma or 0.0)
         return self.plain_plan(_BelowBound(threshold, self.run.scenario.solver.max_cycles))

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rollforward._arrays import Floats
-from rollforward._recovery.bounds import global_mean
+from rollforward._arrays import Flags, Floats
+from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.forecast import Forecast
 from rollforward._recovery.plan import Plan
 from rollforward._recovery.strategies.adaptive import Adaptive
@@ -25,10 +25,10 @@ class Auto(Adaptive):
 
     def sigma(self) -> float | None:
         survivors = self.run.surviving_estimates()
-        return float(survivors.max()) if len(survivors) else None
+        return local_maximum(survivors) if len(survivors) else None
 
     def plan(self, record: Recovery) -> Plan | None:
-        parts, plan = self.settings.auto, super().plan(record)
+        parts, plan = self.settings.auto, self.plan_to_bound(record)
         faulty = _over_relaxed(plan.faulty_solver) if parts.over_relax else plan.faulty_solver
         if parts.full_multigrid:
             faulty = faulty.model_copy(update={"start": "fmg"})
@@ -77,7 +77,7 @@ class Auto(Adaptive):
             max_cycles=run.scenario.solver.max_cycles,
         )
 
-    def _neighbours(self) -> np.ndarray:
+    def _neighbours(self) -> Flags:
         """The subdomains that touch the lost ones and still have their estimates."""
         run, mesh = self.run, self.run.whole.mesh
         touched = mesh.topology.touched_by(run.whole.blocks_of(run.state.recovering))
