@@ -13,9 +13,9 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(
 TEXTS = {
     "size": (" " * (limits.SCENARIO_BYTES + 1), "larger than the limit"),
     "TOML nesting": ("a = " + "[" * 100_000, "nested"),
-    "TOML key": ("a." * 500_000 + "a = 1", "too long"),
+    "TOML key": ('a . "b".' * 100_000 + "a = 1", "nested"),
     "JSON nesting": ('{"a":' * 100_000, "nested"),
-    "YAML nesting": ("a: " + "[" * 100_000, "nested"),
+    "YAML nesting": ("a: " + "[" * 100_000, "nest"),
     "aliases": (ALIAS_BOMB, "limit of 500,000 values"),
     "digits": ('{"ranks": ' + "9" * 100_000 + "}", "too large"),
 }

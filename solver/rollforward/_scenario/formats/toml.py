@@ -3,26 +3,24 @@
 import re
 import tomllib
 
-from rollforward._scenario.formats.lines import line_error, syntax_error
+from rollforward._scenario import limits
+from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.formats.lines import TOO_DEEP, line_error, syntax_error
 from rollforward._scenario.tables import Table
 
 _STRING_OR_COMMENT = r'''"""(?:[^\\]|\\.)*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*"?|\#[^\n]*'''
 _LITERAL_STRING = r"'''.*?(?:'''|\Z)|'[^'\n]*'?"
 _WORD = re.compile(rf"{_STRING_OR_COMMENT}|{_LITERAL_STRING}|(?P<bare>[\w.-]+)", re.DOTALL)
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
-_LONGEST_KEY = 500
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{limits.SCENARIO_NESTING}}}")
 
 
 def read_toml(text: str) -> Table:
-    def lower(word: re.Match[str]) -> str:
-        if len(word["bare"] or "") > _LONGEST_KEY:  # tomllib is quadratic in a key's dots.
-            raise syntax_error(
-                text, text.count("\n", 0, word.start()) + 1, "TOML", "a key or number is too long"
-            )
-        return word[0].lower() if word["bare"] else word[0]
-
+    # tomllib takes time and memory by the square of a key's dots, so we count them first.
+    if _DEEP_KEY.search(_WORD.sub(lambda word: word["bare"] or "text", text)):
+        raise ScenarioError("", TOO_DEEP)
     try:
-        return tomllib.loads(_WORD.sub(lower, text))
+        return tomllib.loads(_WORD.sub(lambda word: (word["bare"] or "").lower() or word[0], text))
     except tomllib.TOMLDecodeError as error:
         place = _PLACE.fullmatch(str(error))
         cause = place[1] if place else str(error)

@@ -8,9 +8,10 @@ import yaml
 
 from rollforward._scenario import limits
 from rollforward._scenario.errors import ScenarioError
-from rollforward._scenario.formats.lines import TOO_DEEP, line_at, line_error, put, syntax_error
+from rollforward._scenario.formats.lines import TOO_DEEP, line_error, put, syntax_error
 from rollforward._scenario.tables import Table
 
+_PARSER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[+-]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[+-]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][+-]?[0-9]+)?")
@@ -23,7 +24,7 @@ def read_yaml(text: str) -> object:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise syntax_error(text, line, "YAML", error.problem or "") from None
     except yaml.reader.ReaderError as error:
-        line = line_at(text, error.position)
+        line = text.encode(errors="replace").count(b"\n", 0, error.position) + 1
         raise syntax_error(text, line, "YAML", "it holds a control character") from None
 
 
@@ -39,7 +40,7 @@ def _scalar(event: yaml.ScalarEvent) -> object:
 class _Builder:
     def __init__(self, text: str) -> None:
         self._text = text
-        self._events: Iterator[Any] = yaml.parse(text, yaml.SafeLoader)
+        self._events: Iterator[Any] = yaml.parse(text.encode(errors="replace"), _PARSER)
         self._anchors: dict[str, object] = {}
 
     def document(self) -> object:
