@@ -1,0 +1,69 @@
+"""The study files of the paper's experiments. They are written at the small size."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import tomli_w
+
+from rollforward._scenario.reading import apply_settings, parse_text
+
+_STEMS = (
+    "fixed-counts",
+    "estimator",
+    "single-fault",
+    "delays",
+    "timings",
+    "distributions",
+    "shell",
+)
+
+
+def _shells(divisions: list[int], coarse_refinements: int, levels: int) -> str:
+    depth = f"coarse_refinements={coarse_refinements}, levels={levels}"
+    meshes = (f'{{kind="shell", divisions={n}, layers={n}, {depth}}}' for n in divisions)
+    return f"vary.mesh=[{', '.join(meshes)}]"
+
+
+_ALL_CUBES, _TWO_CUBES = "vary.mesh.divisions=[3, 5, 9, 17]", "vary.mesh.divisions=[3, 17]"
+_DEEPER, _DEEPEST = "mesh.coarse_refinements=2", ["mesh.coarse_refinements=2", "mesh.levels=3"]
+# The paper's scaling runs need a supercomputer's memory, so even at the size "paper" they keep
+# its subdomain counts on shallower hierarchies.
+_CHANGES = {
+    "medium": {
+        "fixed-counts": ["mesh.levels=3"],
+        "estimator": ["vary.mesh.levels=[2, 4]"],
+        "single-fault": ["mesh.levels=4"],
+        "delays": [_ALL_CUBES, _DEEPER],
+        "timings": [_ALL_CUBES, _DEEPER],
+        "distributions": [_TWO_CUBES, _DEEPER],
+        "shell": [_shells([1, 2, 4, 8], 1, 3)],
+    },
+    "paper": {
+        "fixed-counts": ["mesh.levels=5"],
+        "estimator": ["vary.mesh.levels=[2, 5]"],
+        "single-fault": ["mesh.levels=5"],
+        "delays": [_ALL_CUBES, *_DEEPEST],
+        "timings": [_ALL_CUBES, *_DEEPEST],
+        "distributions": [_TWO_CUBES, *_DEEPEST],
+        "shell": [_shells([1, 2, 4, 8, 16], 0, 4)],
+    },
+}
+
+
+class PaperStudy(NamedTuple):
+    stem: str
+    title: str
+    description: str
+    text: str
+
+
+def paper_studies(size: str = "small") -> list[PaperStudy]:
+    return [_study(stem, size) for stem in _STEMS]
+
+
+def _study(stem: str, size: str) -> PaperStudy:
+    text = (Path(__file__).parent / "study_files" / f"{stem}.toml").read_text("utf-8")
+    comment, table = text.partition("\n")[0], parse_text(text, "toml")
+    if size != "small":
+        text = f"{comment}\n{tomli_w.dumps(apply_settings(table, _CHANGES[size][stem]))}"
+    return PaperStudy(stem, table["name"], comment.removeprefix("# "), text)
