@@ -178,7 +178,7 @@ class RecoverySettings(_Table):
         Field(
             "lrb",
             description="Re-couple at κ times a bound (lrb, grb, min, mean, own), after fixed "
-            "counts, or with nothing to tune (auto); roll back to a checkpoint; or just go on (none).",
+            "counts, or with nothing to tune (auto); roll back to a checkpoint; or go on (none).",
         )
     )
     kappa: float = Field(1.0, gt=0, description="The safety factor κ on the bound.")

@@ -1,4 +1,4 @@
-"""The examples of docs/architecture.md, as a researcher would add them."""
+"""The examples of the README and of docs/architecture.md."""
 
 import re
 from pathlib import Path
@@ -17,12 +17,16 @@ from rollforward._run.results import Ending, Recovery
 SCENARIO = {"mesh": {"coarse_refinements": 2, "levels": 2}, "faults": [{"after_cycle": 7}]}
 
 
+def python_examples(page):
+    text = (Path(__file__).parents[2] / page).read_text()
+    return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+
+
 @pytest.fixture
 def examples():
     names = {"np": np, "Floats": Floats, "Ending": Ending, "has_stalled": has_stalled}
     names |= {each.__name__: each for each in (Decoupling, Plan, Recovery)}
-    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
-    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+    for code in python_examples("docs/architecture.md"):
         exec(code, names)
     return names
 
@@ -40,3 +44,8 @@ def test_a_new_strategy(examples, monkeypatch):
     first, *_, before, last = (step.estimate for step in result.history if step.phase == "faulty")
     assert result.status == "converged"
     assert last < 1e-4 * first <= before
+
+
+def test_the_readme_s_example(capsys):
+    exec(*python_examples("README.md"), {})
+    assert capsys.readouterr().out.startswith("converged 1")
