@@ -35,10 +35,10 @@ from tests.support.live_server import LiveServer
 PROCESSES = {
     "API": "rollforward_server._serve.api_process",
     "worker": "worker",
-    "broker": "valkey-server",
+    "broker": "--unixsocket",
 }
 VICTIMS = [*PROCESSES, "database connection"]
-LONGEST_PAUSE_SECONDS = 2.5
+LONGEST_PAUSE_SECONDS = 2.0
 Streamed = dict[str, list[dict[str, Any]]]
 
 
@@ -55,7 +55,8 @@ class Report:
 def study_of(seed: int, pairs: int) -> dict[str, Any]:
     """Runs in warm processes and runs under mpiexec, in turns."""
     kappas = [1 + seed + place / pairs for place in range(pairs)]
-    return {"faults": [{"after_cycle": 7}], "vary": {"recovery.kappa": kappas, "ranks": [1, 2]}}
+    axes = {"recovery.kappa": kappas, "ranks": [1, 2]}
+    return {"mesh": {"levels": 2}, "faults": [{"after_cycle": 7}], "vary": axes}
 
 
 def insist(server: Any, method: str, path: str, body: Any = None) -> Any:
@@ -99,12 +100,13 @@ def strike(victim: str, server: Any, postgres: Any) -> None:
     if victim not in PROCESSES:
         postgres.cut_connections()
         return
-    while True:  # It may still be coming back from the last kill.
+    for _ in range(600):  # It may still be coming back from the last kill.
         for process in server.family.members(PROCESSES[victim]):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
                 return
         time.sleep(0.05)
+    raise TimeoutError(f"The {victim} did not come back.")
 
 
 def flaws_of(archive: Archive, run: Run, streamed: list[dict[str, Any]]) -> Iterator[str]:

@@ -18,6 +18,7 @@ def test_ctrl_c_leaves_no_process_and_the_next_start_goes_on(tmp_path):
         server.wait_for_steps(timed)
         repeatable = server.submit(lasting(30))
         server.wait_for_steps(repeatable)
+        assert server.family.members("--unixsocket"), "the broker must count among the processes"
         with httpx.stream("GET", f"{server.url}/api/v1/runs/{timed}/events", trust_env=False):
             assert server.stop(signal.SIGINT) == 0
         assert server.family.members() == []

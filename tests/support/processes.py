@@ -32,10 +32,11 @@ class Family:
 
     def __init__(self):
         self._mark = str(uuid.uuid4())
+        self._watchers = []
 
     def start(self, command, env, log, **options):
         with log.open("ab") as output:
-            return subprocess.Popen(
+            process = subprocess.Popen(
                 list(map(str, command)),
                 env=env | {_FAMILY: self._mark},
                 stdin=subprocess.DEVNULL,
@@ -44,6 +45,12 @@ class Family:
                 start_new_session=True,
                 **options,
             )
+        # A time-out may kill the test itself. The pipe then closes, and this shell tidies up.
+        watch = ["/bin/sh", "-c", f"read line; kill -TERM {process.pid}"]
+        self._watchers.append(
+            subprocess.Popen(watch, stdin=subprocess.PIPE, start_new_session=True)
+        )
+        return process
 
     def members(self, *words):
         """The live ones with all these words among their arguments; no shell, if any are given."""
@@ -60,6 +67,9 @@ class Family:
         return found
 
     def kill(self):
+        while self._watchers:
+            with self._watchers.pop() as watcher:
+                watcher.kill()
         for process in self.members():
             with suppress(psutil.Error):
                 process.send_signal(signal.SIGKILL)

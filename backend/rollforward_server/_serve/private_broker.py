@@ -48,6 +48,7 @@ def private_broker(settings: Settings, address: str) -> Iterator[list[str]]:
             "dir": str(path.parent),
             "save": "",
             "logfile": os.devnull,
+            "set-proc-title": "no",
             "locale-collate": "C",
         }
         flags = [word for name, value in options.items() for word in (f"--{name}", value)]
