@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session, aliased
 
 from rollforward._scenario.model import Scenario
-from rollforward._scenario.study import _twins_of
+from rollforward._scenario.study import twins_of
 from rollforward_server._services.meshes import hash_of
 from rollforward_server._storage.tables import Member, Run
 
@@ -27,7 +27,7 @@ def find_twins(session: Session, run_ids: Collection[str]) -> dict[str, str]:
     wanted = {
         run_id: hash_of(calm)
         for run_id, table in session.execute(alone).all()
-        if (calm := _twins_of(Scenario.model_validate(table)).get("fault-free"))
+        if (calm := twins_of(Scenario.model_validate(table)).get("fault-free"))
     }
     candidates = select(Run.content_hash, Run.id, Run.status)
     candidates = candidates.where(Run.content_hash.in_(set(wanted.values()))).order_by(Run.number)

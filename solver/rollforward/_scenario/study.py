@@ -85,7 +85,7 @@ def _blame_axis(mistake: Mistake, values: Table) -> Mistake:
     return Mistake(f"vary.{mistake.key}", mistake.message) if varied else mistake
 
 
-def _twins_of(scenario: Scenario) -> dict[Role, Scenario]:
+def twins_of(scenario: Scenario) -> dict[Role, Scenario]:
     """Whatever cannot matter to a twin is set to its default, so that variants share it."""
     unrecovered = scenario.model_copy(update={"recovery": RecoverySettings(strategy="none")})
     if scenario.random_faults.mtbf is None:
@@ -105,7 +105,7 @@ def _with_twins(variants: list[PlannedRun], varied: set[str]) -> list[PlannedRun
     twins: dict[str, PlannedRun] = {}
     links: dict[str, dict[Role, str]] = {}
     for run, digest in zip(variants, own, strict=True):
-        wanted = _twins_of(run.scenario)
+        wanted = twins_of(run.scenario)
         links[digest] = {role: content_hash(scenario) for role, scenario in wanted.items()}
         for role, link in links[digest].items():
             if link not in present:
