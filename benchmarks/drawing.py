@@ -30,7 +30,7 @@ SHELL = {
     "faults": [{"after_cycle": 7, "subdomains": [123_457]}],
     "solver": {"max_cycles": 20},
 }
-LIVE = {"mesh": {"levels": 4}, "solver": {"relaxation": 0.1, "max_cycles": 30}}
+LIVE = {"mesh": {"levels": 4}, "solver": {"relaxation": 0.1, "max_cycles": 20}}
 
 WHEN_DRAWN = """() => new Promise((resolve) => {
   const look = () => document.querySelector(".plot:not([data-drawn])")
@@ -112,7 +112,7 @@ def measure(page: Page, server: Any, repeats: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     repeats = parser.parse_args().repeats
     sys.path.insert(0, str(Path(__file__).parents[1]))
     live_server = import_module("tests.support.live_server").LiveServer

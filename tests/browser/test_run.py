@@ -67,6 +67,9 @@ def test_a_cut_stream_resumes_with_no_gap_or_repeat(tab, server):
         server.family.members("rollforward_server._serve.api_process")[0].kill()
     assert int(resumed.value.request.header_value("Last-Event-ID")) > 0
     wait_for_points(tab, len(server.get(f"runs/{run_id}")["history"]) + 2)
+    tab.route(tab.url, lambda route: route.abort())
+    expect(tab.locator("#offline")).to_be_visible()
+    tab.unroute(tab.url)
     expect(tab.locator("#offline")).to_be_hidden()
     expect(tab.get_by_label("Note")).to_have_value("typed while the page redraws")
     expect(tab.get_by_label("Note")).to_be_focused()

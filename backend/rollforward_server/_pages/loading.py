@@ -12,7 +12,8 @@ from rollforward._scenario.model import MeshSettings, Scenario
 from rollforward._scenario.size import estimate_size
 from rollforward_server._services import arrays
 from rollforward_server._services.meshes import runnable_scenario
-from rollforward_server._services.runs import find_twin, get_runs
+from rollforward_server._services.runs import get_runs
+from rollforward_server._services.twins import find_twins
 from rollforward_server._services.views import RunDetail
 from rollforward_server._settings import Settings
 from rollforward_ui._figures import Domain
@@ -30,7 +31,7 @@ def results_by_id(session: Session, ids: Iterable[str | None]) -> dict[str, RunD
 def with_twins(session: Session, ids: list[str], root: str) -> list[Run]:
     """These runs, each with its fault-free twin if the archive has one."""
     results = results_by_id(session, ids)
-    twins = {id: twin.id for id in results if (twin := find_twin(session, id))}
+    twins = find_twins(session, list(results))
     known = results | results_by_id(session, set(twins.values()) - results.keys())
     return [
         Run(result, twin=known.get(twins.get(id, "")), link=f"{root}/runs/{id}")

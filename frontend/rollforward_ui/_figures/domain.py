@@ -109,10 +109,15 @@ def _outlines(points: Floats, triangles: Ints, owners: Ints) -> Spec:
 
 def _neighbours(mesh: Mesh) -> Ints:
     """The subdomain behind each face of each block; -1 outside the domain."""
-    faces = mesh.topology.cell_faces
-    own = np.repeat(mesh.subdomain, 4).reshape(-1, 4)
-    sums = np.bincount(faces.ravel(), own.ravel()).astype(np.int64)
-    return np.where(np.bincount(faces.ravel())[faces] == 2, sums[faces] - own, -1)
+    # Only faces are matched here: the mesh's whole topology would take four times as long.
+    corners, count = np.sort(mesh.cells[:, FACE_CORNERS]).astype(np.int64), len(mesh.points)
+    keys = ((corners[..., 0] * count + corners[..., 1]) * count + corners[..., 2]).ravel()
+    order = keys.argsort()
+    pairs = np.flatnonzero(np.diff(keys[order]) == 0)
+    one, other = order[pairs], order[pairs + 1]
+    behind = np.full(len(keys), -1)
+    behind[one], behind[other] = mesh.subdomain[other // 4], mesh.subdomain[one // 4]
+    return behind.reshape(-1, 4)
 
 
 def domain_estimates(run: Run, domain: Domain, step: int, cut: float) -> Figure:
