@@ -2,7 +2,6 @@
 
 import keyword
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -26,8 +25,6 @@ class _Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         name = f"{cmd_name}_" if keyword.iskeyword(cmd_name) or cmd_name == "list" else cmd_name
-        if find_spec(f"{__name__}.{name}") is None:
-            return None
         command: click.Command = getattr(import_module(f"{__name__}.{name}"), name)
         return command
 

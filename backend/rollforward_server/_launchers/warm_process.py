@@ -52,11 +52,12 @@ def main() -> None:
     from rollforward._run.job import run_here
 
     gc.freeze()  # The collection after each run then skips all that the imports made.
-    with suppress(BrokenPipeError):
-        os.write(answers, b"\n")
-        for line in sys.stdin:
-            _run(RunFolder(Path(json.loads(line))), run_here)
+    while True:
+        with suppress(BrokenPipeError):  # A worker may have handed us a run before it died.
             os.write(answers, b"\n")
+        if not (line := sys.stdin.readline()):
+            return
+        _run(RunFolder(Path(json.loads(line))), run_here)
 
 
 if __name__ == "__main__":
