@@ -42,7 +42,7 @@ def stiffness(cells: int, planes: range, rim: bool) -> tuple[Array, Array, Array
         both: Array = (along % cells != 0) & ((along + step) % cells != 0)
         return both
 
-    kept = np.empty((len(planes), side, side, 7), np.bool_)
+    kept: Array = np.empty((len(planes), side, side, 7), np.bool_)
     for entry, (k, j, i) in enumerate(steps):
         kept[..., entry] = coupled(z, k) & coupled(y, j) & coupled(x, i) if k or j or i else True
     kept = kept.reshape(-1, 7)

@@ -22,7 +22,8 @@ def _bars(race: Race, top: int) -> Iterator[str]:
 
 
 def plot(races: list[Race]) -> str:
-    shapes, top = [], 26
+    shapes: list[str] = []
+    top = 26
     for race in (race for race in races if race.timings):
         shapes += _bars(race, top)
         top += (len(race.timings) + 2) * _ROW

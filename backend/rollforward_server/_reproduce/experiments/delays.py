@@ -19,7 +19,7 @@ from rollforward_server._reproduce.findings import (
 from rollforward_server._reproduce.scaling import Case, recovery_helps, scaling_table
 from rollforward_ui._figures import Figure, axis, log_axis
 from rollforward_ui._palette import strategy_colour
-from rollforward_ui._report import Claim
+from rollforward_ui._report import Claim, Part
 from rollforward_ui._runs import Run
 from rollforward_ui._tables import Table
 
@@ -101,5 +101,5 @@ def analyse(runs: Sequence[Run]) -> Findings:
         )
     tables = [scaling_table(name, cases, unrecovered, "n_F/n_I") for name, cases in groups.items()]
     columns = _COLUMNS + [f"paper_{name}" for name in (*_PAPER_COLUMNS, "delay")]
-    parts = [*_claims(recovered, unrecovered), figure, *tables]
+    parts: list[Part] = [*_claims(recovered, unrecovered), figure, *tables]
     return Findings(parts, Table("", "", columns, rows))

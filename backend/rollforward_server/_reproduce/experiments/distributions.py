@@ -55,7 +55,8 @@ def _figure(count: int, moments: dict[str, tuple[float, Floats]]) -> Figure:
 
 
 def analyse(runs: Sequence[Run]) -> Findings:
-    figures, rows, peaks, gaps = [], [], [], []
+    figures, peaks, gaps = [], [], []
+    rows: list[list[str | float]] = []
     raised: dict[str, list[float]] = {strategy: [] for strategy in _STRATEGIES}
     for count, group in by_subdomains(runs).items():
         run = with_strategy(group, "lrb")[0]
@@ -66,7 +67,7 @@ def analyse(runs: Sequence[Run]) -> Findings:
         for strategy, (time, values) in moments.items():
             raised[strategy].append(float(np.median(values) / np.median(moments["fault-free"][1])))
             spread = np.quantile(values, [0, 0.5, 1]).tolist()
-            rows.append((count, strategy_name(strategy), time, *spread, raised[strategy][-1]))
+            rows.append([count, strategy_name(strategy), time, *spread, raised[strategy][-1]])
         figures += [
             replace(subdomain_profile(run, step), title=f"{count:,} subdomains, {moment} the fault")
             for step, moment in ((recovery.step - 1, "before"), (recovery.step, "just after"))

@@ -16,7 +16,7 @@ from rollforward_server._reproduce.findings import (
 )
 from rollforward_server._reproduce.scaling import Case, recovery_helps, scaling_table
 from rollforward_ui._figures import comparison
-from rollforward_ui._report import Claim
+from rollforward_ui._report import Claim, Part
 from rollforward_ui._runs import Run, strategy_name
 from rollforward_ui._tables import Table
 
@@ -96,5 +96,5 @@ def analyse(runs: Sequence[Run]) -> Findings:
     ]
     columns = [*_COLUMNS, "delay", *(f"paper_{name}" for name in (*_PAPER_COLUMNS, "delay"))]
     table = scaling_table("LRB on the shell", cases, unrecovered, "n_F of each recovery")
-    parts = [recovery_helps(recovered, unrecovered), *_claims(recovered), figure, table]
+    parts: list[Part] = [recovery_helps(recovered, unrecovered), *_claims(recovered), figure, table]
     return Findings(parts, Table("", "", columns, rows))
