@@ -14,6 +14,7 @@ from rollforward._parallel.team import Item, RankDied, Team
 from rollforward._parallel.watchdog import Watchdog
 
 _DEATHS = {MPI.ERR_PROC_FAILED, MPI.ERR_PROC_FAILED_PENDING, MPI.ERR_REVOKED}
+_ULFM_SWITCH = "OMPI_MCA_mpi_ft_enable"
 _ARRAY, _NOTE = 1, 2
 _abandoned: list[Any] = []
 """Transfers that a death cut short. MPI may still write to their buffers, even in a later run."""
@@ -21,7 +22,7 @@ _abandoned: list[Any] = []
 
 def tolerates_deaths() -> bool:
     """Whether ULFM is on. Without it, mpi4py's Shrink and Agree quietly do something else."""
-    enabled = os.environ.get("OMPI_MCA_mpi_ft_enable", "").lower() in ("1", "true")
+    enabled = os.environ.get(_ULFM_SWITCH, "").lower() in ("1", "true")
     return enabled and MPI.get_vendor()[0] == "Open MPI"
 
 

@@ -47,9 +47,7 @@ def recover_on_wall_clock(run: RunContext, plan: Plan, record: Recovery) -> None
         run.add_step(phase, (estimate, residual), at=moment)
     record.faulty_cycles, record.healthy_cycles = int(faulty.cycles), round(healthy.cycles, 9)
     record.ended_by = faulty.ending or "fault"
-    # Only like cycles can be compared.
-    alike = plan.faulty_solver.model_copy(update={"start": run.scenario.solver.start})
-    if faulty.unknowns_a_second and state.unknowns_a_second and alike == run.scenario.solver:
+    if faulty.unknowns_a_second and state.unknowns_a_second:
         record.superman_reached = faulty.unknowns_a_second / state.unknowns_a_second
     state.time += faulty.modelled_time
 
@@ -73,12 +71,19 @@ class _Task:
         )
         lost = run.whole.blocks_of(self.subdomains)
         side = FaultySide(run.whole, lost, self.owner, world, self.faulty_ranks)
+        # Both solvers are built before the thread starts: building communicates under a lock.
+        if faulty_team:
+            side.prepare(faulty_team, self.plan, run.stopwatch("faulty"))
+        solver = None
+        if healthy_team:
+            domain = run.multigrid.domain.without(lost, healthy_team)
+            solver = Multigrid(domain, self.plan.healthy_solver, run.stopwatch("healthy"))
 
         # A rank that serves both sides gives each a thread; the kernels release the interpreter.
         with ThreadPoolExecutor(1) as thread:
             faulty = faulty_team and thread.submit(self._faulty_side, run, side, faulty_team)
             try:
-                healthy = healthy_team and self._healthy_side(run, healthy_team)
+                healthy = solver and self._healthy_side(run, solver)
             except BaseException as error:
                 world.call_off()
                 if isinstance(error, RankDied) and faulty:
@@ -96,7 +101,6 @@ class _Task:
 
     def _faulty_side(self, run: RunContext, side: FaultySide, team: Team) -> _Report:
         try:
-            side.prepare(team, self.plan, run.stopwatch("faulty"))
             report = self._faulty_cycles(side)
             if team.me == team.members[0]:
                 idle = set(run.job.world.members) - {*self.faulty_ranks, *self.healthy_ranks}
@@ -118,16 +122,16 @@ class _Task:
             moments.append(time.time())
             report.cycles, report.ending = report.cycles + 1, cycle.ending
             report.steps.append((moments[-1], "faulty", cycle.estimate, cycle.residual))
-        # A full-multigrid pass is more than a cycle, so it counts on neither side of the ratio.
-        seconds = np.diff(moments)[self.plan.faulty_solver.start == "fmg" :]
-        if seconds.sum() > 0:
+        # Only cycles like the global ones are timed: with an estimate, and no full multigrid.
+        like = np.array([not math.isnan(step[2]) for step in report.steps], np.bool_)
+        like[:1] &= self.plan.faulty_solver.start != "fmg"
+        if (seconds := np.diff(moments)[like]).sum() > 0:
             report.unknowns_a_second = side.unknowns / float(seconds.mean())
         return report
 
-    def _healthy_side(self, run: RunContext, team: Team) -> _Report:
-        domain = run.multigrid.domain.without(run.whole.blocks_of(self.subdomains), team)
-        multigrid = Multigrid(domain, self.plan.healthy_solver, run.stopwatch("healthy"))
-        report, signal = _Report(), _Signal(run.job.world, team, self.faulty_ranks[0])
+    def _healthy_side(self, run: RunContext, multigrid: Multigrid) -> _Report:
+        signal = _Signal(run.job.world, multigrid.domain.team, self.faulty_ranks[0])
+        report = _Report()
         fixed = math.isfinite(self.plan.healthy_cycles)
         limit = self.plan.healthy_cycles if fixed else run.scenario.solver.max_cycles
 

@@ -99,7 +99,7 @@ class RunContext:
         self.state.version += 1
 
     def commit(self) -> None:
-        """Write the new events, once every rank has them: the file never runs ahead of the state."""
+        """Write the new events once every rank has them, so the file is never ahead of a rank."""
         state = self.state
         state.version += 1
         self.team.barrier()
@@ -142,7 +142,7 @@ class RunContext:
         by_subdomain: Floats | None = None,
         at: float | None = None,
     ) -> None:
-        """Append estimate and residual to the history. `at` is when they were measured, if earlier."""
+        """Add estimate and residual to the history. `at` is when they were measured, if earlier."""
         state = self.state
         seconds = (time.time() if at is None else at) - state.origin
         step = Step(

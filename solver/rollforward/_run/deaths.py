@@ -47,14 +47,19 @@ class _Execution:
         raise RankDied
 
 
+def inform_spares(run: RunContext) -> None:
+    run.call_spares(share_state)
+    share_state(run)
+
+
 def share_state(run: RunContext) -> None:
     """All ranks adopt the state that has come furthest."""
     world = run.job.world
     versions = world.collect(run.state.version)
     newest = versions.index(max(versions))
-    run.state = (
-        world.collect(run.state if world.members[newest] == world.me else None)[newest] or run.state
-    )
+    copies = world.collect(run.state if world.members[newest] == world.me else None)
+    if world.members[newest] != world.me:
+        vars(run.state).update(vars(copies[newest]))
 
 
 def regroup(run: RunContext, detect_seconds: float, since: float) -> None:
@@ -95,7 +100,7 @@ def _catch_up(run: RunContext) -> None:
     """Only spares are left. What they slept through is in the events, if those are kept."""
     state, folder = run.state, run.journal.folder
     state.version += 1
-    if not state.schedule.doomed:
+    if run.scenario.recovery.strategy == "checkpoint" and not state.schedule.doomed:
         state.kept = None  # the checkpoint that they know of may have been replaced
     if folder is None:
         return

@@ -1,5 +1,10 @@
 """`python -m rollforward._run.job FOLDER`: the program that a launcher starts on every rank."""
 
+import gc
+
+if __name__ == "__main__":
+    gc.disable()  # Imports leave no garbage, and looking for it takes a third of a rank's start.
+
 import faulthandler
 import signal
 import sys
@@ -120,4 +125,6 @@ def main(path: str, caller: str | None = None) -> None:
 
 
 if __name__ == "__main__":
+    gc.freeze()
+    gc.enable()
     main(*sys.argv[1:])

@@ -10,7 +10,7 @@ from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.schedule import casualties
 from rollforward._recovery.strategies import STRATEGIES
 from rollforward._run.context import RunContext
-from rollforward._run.deaths import kill
+from rollforward._run.deaths import inform_spares, kill
 from rollforward._run.fields import save_fields
 from rollforward._run.outcome import finish, verdict
 from rollforward._run.results import Recovery
@@ -30,6 +30,7 @@ class SolveLoop:
         while not state.finished:
             if not state.result.history:
                 self._note_cycle(run.multigrid.estimate(), run.true_error())
+                inform_spares(run)  # of what a strategy remembers from cycle 0
             elif state.schedule.doomed:
                 kill(run)
             elif state.erased or state.orphaned:
@@ -71,6 +72,7 @@ class SolveLoop:
     def _note_cycle(self, estimate: Estimate, error: float | None) -> None:
         run = self._run
         run.state.stored = estimate.by(run.scenario.recovery.criterion).copy()
+        self._strategy.after_estimate()
         run.add_global_step("global", estimate, error)
         if run.state.cycle in run.scenario.output.field_cycles:
             save_fields(run)

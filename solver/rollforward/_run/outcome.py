@@ -38,7 +38,7 @@ def verdict(result: Result) -> tuple[Status, str | None] | None:
 
 
 def crossing(result: Result) -> float:
-    """When the criterion passed the tolerance, interpolated in its logarithm over the last cycle."""
+    """When the criterion passed the tolerance, by its logarithm over the last cycle."""
     last = result.history[-1]
     if last.phase != "global" or len(result.history) == 1 or _measure(result, last) == 0:
         return last.time

@@ -18,7 +18,7 @@ from rollforward._parallel.shares import share_out
 from rollforward._parallel.team import Job, RankDied, Team, await_note
 from rollforward._recovery.schedule import Schedule
 from rollforward._run.context import RunContext
-from rollforward._run.deaths import regroup, share_state, staffing
+from rollforward._run.deaths import inform_spares, regroup, staffing
 from rollforward._run.events import Started, pack
 from rollforward._run.journal import Journal
 from rollforward._run.loop import SolveLoop
@@ -125,8 +125,7 @@ class _Rank:
         elif after_death:
             self._resume(time.perf_counter() - begun)
         SolveLoop(run).run()
-        run.call_spares(share_state)
-        share_state(run)
+        inform_spares(run)
         team.release()
 
     def _start(self, team: Team) -> None:
