@@ -123,6 +123,15 @@ def test_text_as_windows_saves_it_gives_the_same_mesh(name, encoding, tmp_path):
     assert_is_the_sample(read(("\n" + text).replace("\n", " \r\n\r\n").encode(encoding)))
 
 
+def test_an_abaqus_file_has_no_end_mark_but_its_unused_nodes_betray_a_cut(tmp_path):
+    lines = written("text.inp", tmp_path).splitlines()
+    assert read(b"\n".join(lines)).notices == ()
+    assert "may be truncated" in read(b"\n".join([*lines[:-45], b""])).notices[0]
+    for data in (b"\n".join(lines[:-45]), b"\n".join(lines[:10])):
+        with pytest.raises(MeshError, match="truncated"):
+            read(data)
+
+
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "text.inp"])
 def test_a_truncated_file_is_refused(name, tmp_path):
     data = written(name, tmp_path)

@@ -54,7 +54,8 @@ def _cards(text: str) -> Iterator[_Card]:
 
 
 def read_abaqus(data: bytes) -> Contents:
-    cards = list(_cards(decode(data)))
+    text = decode(data)
+    cards = list(_cards(text))
     rows = [row for card in cards if card.keyword == "NODE" for row in card.rows]
     numbers = {int(row[0]): index for index, row in enumerate(rows)}
     if len(numbers) < len(rows) or sum(card.keyword == "INSTANCE" for card in cards) > 1:
@@ -72,6 +73,8 @@ def read_abaqus(data: bytes) -> Contents:
             sets.setdefault(card.options.get("ELSET", "").upper(), set()).update(found)
         elif card.keyword == "ELSET":
             sets.setdefault(card.options["ELSET"].upper(), set()).update(_members(card, sets))
+    if cards and cards[-1].keyword in ("NODE", "ELEMENT"):
+        _suspect_truncation(cards, set(numbers), text.endswith("\n"), contents)
     for name, members in sets.items():
         for element in (elements[member] for member in members & elements.keys()):
             if name and element.shape in SURFACES:
@@ -80,6 +83,21 @@ def read_abaqus(data: bytes) -> Contents:
         if card.keyword == "SURFACE" and card.options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
             _name_sides(card, elements, sets, contents)
     return contents
+
+
+def _suspect_truncation(
+    cards: list[_Card], nodes: set[int], ends_with_line: bool, contents: Contents
+) -> None:
+    """The format has no end mark, but a file that is cut short leaves nodes that nothing uses."""
+    for card in (card for card in cards if card.keyword == "ELEMENT"):
+        numbered = True  # A row begins with its element's number, unless it continues the last.
+        for row in card.rows:
+            nodes -= {int(word) for word in row[numbered:] if word}
+            numbered = bool(row[-1])
+    if nodes and not ends_with_line:
+        raise MeshError(f"it is truncated: it ends within a line, with {len(nodes):,} nodes unused")
+    if nodes:
+        contents.notices.append(f"The mesh may be truncated: {len(nodes):,} nodes are in no cell.")
 
 
 def _elements(card: _Card, numbers: dict[int, int], contents: Contents) -> dict[int, _Element]:
