@@ -9,7 +9,7 @@ from axe_playwright_python.sync_playwright import Axe
 
 TINY = {"mesh": {"divisions": 2, "coarse_refinements": 1, "levels": 2}}
 FAULTY = TINY | {"faults": [{"after_cycle": 5, "at": [0.42, 0.36, 0.30]}]}
-# So weak a smoother, so often, that cycles are slow and go on for minutes, until the test ends them.
+# So weak a smoother, so often, that slow cycles go on for minutes, unless the test ends them.
 ENDLESS = {
     "mesh": {"divisions": 2, "coarse_refinements": 3, "levels": 3},
     "solver": {"relaxation": 1e-4, "max_cycles": 1000, "pre_smoothing": 30},
