@@ -3,10 +3,12 @@
 python benchmarks/drawing.py
 
 The server, the worker and the solver are real. Each view is timed from the request to its last
-figure on the screen, beside the four-way comparison as the yardstick.
+figure on the screen, beside the four-way comparison as the yardstick. Chromium runs
+headless, so its WebGL is in software.
 """
 
 import argparse
+import os
 import statistics
 import sys
 import time
@@ -32,8 +34,8 @@ SHELL = {
 }
 LIVE = {"mesh": {"levels": 4}, "solver": {"relaxation": 0.1, "max_cycles": 20}}
 
-WHEN_DRAWN = """() => new Promise((resolve) => {
-  const look = () => document.querySelector(".plot:not([data-drawn])")
+WHEN_DRAWN = """(figures) => new Promise((resolve) => {
+  const look = () => document.querySelector(`${figures} .plot:not([data-drawn])`)
     ? setTimeout(look, 5)
     : requestAnimationFrame(() => setTimeout(() => resolve(performance.now() / 1000)));
   look();
@@ -47,12 +49,12 @@ WATCH_CYCLES = """() => {
 }"""
 
 
-def drawing_seconds(page: Page, url: str, repeats: int) -> list[float]:
+def drawing_seconds(page: Page, url: str, figures: str, repeats: int) -> list[float]:
     times = []
     for _ in range(repeats):
         page.goto("about:blank")
         page.goto(url, wait_until="domcontentloaded")
-        times.append(page.evaluate(WHEN_DRAWN))
+        times.append(page.evaluate(WHEN_DRAWN, figures))
     return times
 
 
@@ -89,19 +91,22 @@ def measure(page: Page, server: Any, repeats: int) -> None:
     sweep = server.wait_for_study(server.post("studies", SWEEP)["id"], 900)
     shell = server.wait_for_run(server.submit(SHELL))
     compared = "&".join(f"run={run['id']}" for run in sweep["runs"])
-    views = {
-        "four-way comparison": f"/studies/{four['id']}",
-        f"comparison of {len(sweep['runs'])} runs": f"/compare?{compared}",
-        f"run with {shell['subdomains']:,} subdomains": f"/runs/{shell['id']}",
-        "its profile, heat map and 3D view": f"/runs/{shell['id']}/subdomains",
-    }
+    run = f"/runs/{shell['id']}"
+    views = [
+        ("four-way comparison", f"/studies/{four['id']}", "figure"),
+        (f"comparison of {len(sweep['runs'])} runs", f"/compare?{compared}", "figure"),
+        (f"run with {shell['subdomains']:,} subdomains", run, "figure"),
+        ("its profile and heat map", f"{run}/subdomains", "figure:not([data-figure=domain])"),
+        ("those and its 3D view", f"{run}/subdomains", "figure"),
+    ]
     print(f"{'view':36}{'first s':>9}{'median s':>10}{'ratio':>7}")
     yardstick = None
-    for name, path in views.items():
-        times = drawing_seconds(page, server.url + path, repeats)
+    for name, path, figures in views:
+        times = drawing_seconds(page, server.url + path, figures, repeats)
         median = statistics.median(times)
         yardstick = yardstick or median
         print(f"{name:36}{times[0]:9.2f}{median:10.2f}{median / yardstick:7.1f}", flush=True)
+    print(f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
     check_peak(page, server, shell["id"])
     delays = latencies(page, server)
     print(

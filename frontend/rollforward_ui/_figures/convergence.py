@@ -168,6 +168,6 @@ def _layout(runs: Sequence[Run], against: Against, y_title: str) -> Spec:
         "height": 440,
         "showlegend": True,
         "xaxis": axis(x_title),
-        "yaxis": log_axis(y_title),
+        "yaxis": log_axis(y_title, autorangeoptions={"include": min(tolerances, default=1) / 10}),
         "shapes": bands[:_MOST_BANDS] + lines,
     }

@@ -93,7 +93,7 @@ def subdomain_profile(run: Run, step: int) -> Figure:
         "height": 380,
         "showlegend": True,
         "xaxis": axis("subdomain p", showgrid=False, exponentformat="none"),
-        "yaxis": log_axis("s_p = √n_p · η_p", range=limits),
+        "yaxis": log_axis("s_p = √n_p · η_p", range=limits, dtick=math.ceil(np.ptp(limits) / 9)),
     }
     title = f"Estimates by subdomain: {describe_step(run, step)}"
     return Figure("subdomains", title, data, layout, caption)

@@ -6,18 +6,24 @@ const CONFIG = {
   showSendToCloud: false,
   showTips: false,
   scrollZoom: false,
+  plotGlPixelRatio: Math.max(1, devicePixelRatio),
 };
 const PRINT_WIDTH = 800;
+const PAINT_MILLISECONDS = 50;
 const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
 
 /** What each plot shows now. @type {Map<HTMLElement, string>} */
 const drawn = new Map();
 
+/** @type {WeakMap<Element, number>} */
+const widths = new WeakMap();
+
 const resizer = new ResizeObserver((entries) => {
   for (const { target } of entries) {
-    if (target.clientWidth > 0 && drawn.has(/** @type {HTMLElement} */ (target))) {
-      Plotly.Plots.resize(target);
-    }
+    // Observing begins with a report of the size as it is, which needs no second drawing.
+    const [before, now] = [widths.get(target), target.clientWidth];
+    widths.set(target, now);
+    if (now > 0 && now !== before) Plotly.Plots.resize(target);
   }
 });
 
@@ -47,19 +53,31 @@ export async function drawFigures() {
       Plotly.purge(plot); // A page has only a few WebGL contexts.
     }
   }
-  const plots = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(".plot"));
-  for (const plot of plots) {
-    const source = isDark() ? darkened(sourceOf(plot)) : sourceOf(plot);
-    if (drawn.get(plot) === source) continue;
-    const isNew = !drawn.has(plot);
-    drawn.set(plot, source);
-    const { data, layout } = JSON.parse(source);
-    await Plotly.react(plot, data, { ...layout, height: undefined, autosize: true }, CONFIG);
-    if (isNew) {
-      resizer.observe(plot);
-      plot.dataset.drawn = "";
-      plot.dispatchEvent(new Event("plotted", { bubbles: true }));
-    }
+  const plots = /** @type {HTMLElement[]} */ ([...document.querySelectorAll(".plot")]);
+  const { flat = [], solid = [] } = Object.groupBy(plots, (plot) =>
+    sourceOf(plot).includes('"type":"mesh3d"') ? "solid" : "flat",
+  );
+  for (const plot of flat) await draw(plot);
+  for (const plot of solid) {
+    // Without a graphics card WebGL is slow to start, so the browser first shows all else.
+    if (!drawn.has(plot)) await new Promise((resolve) => setTimeout(resolve, PAINT_MILLISECONDS));
+    await draw(plot);
+  }
+}
+
+/** @param {HTMLElement} plot */
+async function draw(plot) {
+  const source = isDark() ? darkened(sourceOf(plot)) : sourceOf(plot);
+  if (!plot.isConnected || drawn.get(plot) === source) return;
+  const isNew = !drawn.has(plot);
+  drawn.set(plot, source);
+  widths.set(plot, plot.clientWidth);
+  const { data, layout } = JSON.parse(source);
+  await Plotly.react(plot, data, { ...layout, height: undefined, autosize: true }, CONFIG);
+  if (isNew) {
+    resizer.observe(plot);
+    plot.dataset.drawn = "";
+    plot.dispatchEvent(new Event("plotted", { bubbles: true }));
   }
 }
 
