@@ -11,7 +11,6 @@ from rollforward._run.events import Sliced, apply_event
 from rollforward._run.results import Result
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import Conflict, NotFound
-from rollforward_server._services.twins import find_twins
 from rollforward_server._services.views import Found, RunDetail, RunItem
 from rollforward_server._storage.packing import join_event
 from rollforward_server._storage.tables import Member, Run, RunEvent, Study
@@ -65,11 +64,6 @@ def get_runs(session: Session, run_ids: Sequence[str]) -> list[RunDetail]:
         )
 
     return [detail(run) for run in rows]
-
-
-def find_twin(session: Session, run_id: str) -> RunItem | None:
-    twin = find_twins(session, [run_id]).get(run_id)
-    return as_item(run_row(session, twin)) if twin else None
 
 
 def studies_of(session: Session, run_id: str) -> list[str]:
