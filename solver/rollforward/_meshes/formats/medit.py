@@ -48,6 +48,8 @@ def read_medit(data: bytes) -> Contents:
     if keywords.count("vertices") != 1:
         raise MeshError("it needs one Vertices section; it is empty, truncated or damaged")
     if "end" not in keywords:
+        if dimension == 3 and not {"Tetrahedra", "Pyramids", "Prisms", "Hexahedra"} & set(lines):
+            raise MeshError("it is truncated: it has neither volume cells nor the keyword End")
         notices.append("The mesh file lacks the keyword End, so it may be truncated.")
     contents = contents_of(through_meshio("\n".join(lines).encode(), "medit", ".mesh"), "medit:ref")
     contents.notices += notices
