@@ -142,7 +142,8 @@ def main() -> None:
         ]
         report(cases, delay)
         if options.parts:
-            report_parts([case for case in cases if case.place == cases[0].place], delay)
+            some = [case for case in cases if (case.place, case.superman) == (cases[0].place, 2)]
+            report_parts(some, delay)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ from rollforward._meshes.building import build_mesh
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.whole import WholeProblem
 from rollforward._parallel.team import Solo
+from rollforward._recovery.strategies.auto import cycle_work
+from rollforward._scenario.model import SolverSettings
 
 ROUNDS = 9
 
@@ -63,14 +65,24 @@ def main() -> None:
             "file": multigrid_on({"kind": "file", "path": str(path), "levels": 4}),
         }
     cube = solvers["cube"]
+    short = Multigrid(cube.domain, SolverSettings(pre_smoothing=2, post_smoothing=2))
     u, f = np.ones((2, cube.unknowns))
     seconds = in_turns(
-        {"pass": lambda: stream(u, f), "plain": cube.cycle}
+        {"pass": lambda: stream(u, f), "start": cube.start_from_coarse_levels}
+        | {"short": short.cycle, "plain": cube.cycle}
         | {name: solver.measured_cycle for name, solver in solvers.items()}
     )
     print(f"streaming pass: {seconds['pass'] / len(u) * 1e9:.2f} ns a value")
     print(f"cycle with its estimate: {seconds['cube'] / seconds['pass']:.1f} passes")
     print(f"the estimate adds {seconds['cube'] / seconds['plain'] - 1:.0%}")
+    charged = {
+        "short": cycle_work(short.settings) / cycle_work(cube.settings),
+        "start": cube.start_work,
+    }
+    for name, title in (("short", "V(2,2)"), ("start", "full multigrid's start")):
+        print(
+            f"{title}: {seconds[name] / seconds['plain']:.2f} cycles, charged {charged[name]:.2f}"
+        )
     for name, solver in solvers.items():
         each = seconds[name] / solver.unknowns
         ratio = each / (seconds["cube"] / cube.unknowns)

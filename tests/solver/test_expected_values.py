@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rollforward import solve
+from rollforward._scenario.model import AutoSettings
 
 MESH = {"divisions": 2, "coarse_refinements": 3, "levels": 2}
 FAULT = {"after_cycle": 7, "at": [0.42, 0.36, 0.30]}
@@ -72,9 +73,7 @@ def test_delay_with_auto(superman, most):
     assert delay(strategy="auto", superman=superman) <= most
 
 
-@pytest.mark.parametrize(
-    "part", ["full_multigrid", "over_relax", "over_relax_healthy", "forecast", "skip_estimates"]
-)
+@pytest.mark.parametrize("part", AutoSettings.model_fields)
 def test_each_part_of_auto_can_be_switched_off(part):
     recovery = {"strategy": "auto", "superman": 2, "auto": {part: False}}
     result = solve({"mesh": MESH, "faults": [FAULT], "recovery": recovery})
@@ -92,7 +91,9 @@ def test_auto_declines_a_recovery_that_would_cost_more_than_it_saves():
 def test_auto_is_charged_for_its_start_and_its_estimates():
     result = recovered(strategy="auto", superman=1)
     steps = [step for step in result.history if step.phase == "faulty"]
-    work = len(steps) + 1 / 9 + 0.25 * sum(step.estimate is not None for step in steps)
+    work = (len(steps) + 1 / 9) * 5.5 / 7.5 + 0.25 * sum(
+        step.estimate is not None for step in steps
+    )
     assert steps[-1].time - 7 == pytest.approx(work)
 
 

@@ -34,7 +34,8 @@ SCENARIO_KEYS = """
     recovery.estimator_cost recovery.faulty_cycles recovery.healthy_cycles
     recovery.checkpoint_interval recovery.checkpoint_cost recovery.auto
     recovery.auto.full_multigrid recovery.auto.over_relax recovery.auto.over_relax_healthy
-    recovery.auto.forecast recovery.auto.skip_estimates output output.field_cycles
+    recovery.auto.forecast
+    recovery.auto.short_cycles recovery.auto.skip_estimates output output.field_cycles
     output.slice_axis output.slice_position output.vtu
 """
 

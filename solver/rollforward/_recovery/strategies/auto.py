@@ -15,6 +15,7 @@ from rollforward._scenario.model import SolverSettings
 # How the faulty side's gains compare with the global cycle's, as powers of them.
 _FULL_MULTIGRID_POWER = 2.5
 _OVER_RELAXED_POWER = 1.5
+_TRANSFER_SWEEPS = 1.5
 
 
 class Auto(Adaptive):
@@ -29,7 +30,11 @@ class Auto(Adaptive):
 
     def plan(self, record: Recovery) -> Plan | None:
         parts, plan = self.settings.auto, self.plan_to_bound(record)
-        faulty = _over_relaxed(plan.faulty_solver) if parts.over_relax else plan.faulty_solver
+        faulty = _shortened(plan.faulty_solver) if parts.short_cycles else plan.faulty_solver
+        work = cycle_work(faulty) / cycle_work(plan.faulty_solver)
+        plan = replace(plan, pace=plan.pace * work, estimator_cost=plan.estimator_cost / work)
+        if parts.over_relax:
+            faulty = _over_relaxed(faulty)
         if parts.full_multigrid:
             faulty = faulty.model_copy(update={"start": "fmg"})
         healthy = (
@@ -61,7 +66,8 @@ class Auto(Adaptive):
         if run.scenario.solver.start == "fmg":
             first_rate **= 1 / _FULL_MULTIGRID_POWER
         faster = plan.faulty_solver.relaxation > run.scenario.solver.relaxation
-        pace = self._pace(plan)
+        work = cycle_work(plan.faulty_solver) / cycle_work(run.scenario.solver)
+        pace = self._pace(plan, work)
         return Forecast(
             history=tuple(root * value for value in values),
             target=run.scenario.solver.tolerance * root * values[0],
@@ -69,7 +75,7 @@ class Auto(Adaptive):
             interface_error=around(state.stored),
             lost_error=around(np.asarray(state.kept)),
             first_gain=first_rate ** (_FULL_MULTIGRID_POWER if parts.full_multigrid else 1),
-            gain=rate ** (_OVER_RELAXED_POWER if faster else 1),
+            gain=rate ** (work**0.5 * (_OVER_RELAXED_POWER if faster else 1)),
             first_cost=pace * (1 + parts.full_multigrid * run.multigrid.start_work),
             cost=pace,
             estimate_cost=pace * plan.estimator_cost,
@@ -84,17 +90,26 @@ class Auto(Adaptive):
         near = np.bincount(mesh.subdomain, touched[mesh.cells].any(axis=1)) > 0
         return near & ~np.isnan(run.state.stored) & (run.multigrid.domain.master_nodes > 0)
 
-    def _pace(self, plan: Plan) -> float:
+    def _pace(self, plan: Plan, work: float) -> float:
         """A faulty cycle's time, in global cycles."""
         run = self.run
         if run.scenario.clock == "modelled":
             return plan.pace
         helpers = min(self.settings.superman, len(run.job.world.members))
-        return (
-            float(run.whole.blocks_of(run.state.recovering).mean())
-            * len(run.state.workers)
-            / helpers
-        )
+        share = float(run.whole.blocks_of(run.state.recovering).mean())
+        return work * share * len(run.state.workers) / helpers
+
+
+def cycle_work(solver: SolverSettings) -> float:
+    """In sweeps. benchmarks/cycle_cost.py checks it against measured time."""
+    return solver.pre_smoothing + solver.post_smoothing + _TRANSFER_SWEEPS
+
+
+def _shortened(solver: SolverSettings) -> SolverSettings:
+    """V(2,2) gains more for its cost than longer cycles do, and ends nearer to the best moment."""
+    if solver.smoother == "jacobi" or min(solver.pre_smoothing, solver.post_smoothing) < 2:
+        return solver
+    return solver.model_copy(update={"pre_smoothing": 2, "post_smoothing": 2})
 
 
 def _over_relaxed(solver: SolverSettings) -> SolverSettings:
