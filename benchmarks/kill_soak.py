@@ -61,7 +61,8 @@ def draw(seed: int, index: int) -> tuple[dict[str, Any], list[tuple[int, int, fl
     spares = min(spares, 6 - ranks)
     keys = {"ranks": ranks, "spares": spares, "clock": ("modelled", "wall")[index % 2]}
     count = max(chance.randint(1, ranks + spares - 1) for _ in range(2))
-    kills, step = [], 0
+    kills: list[tuple[int, int, float]] = []
+    step = 0
     for victim in chance.sample(range(ranks + spares), count):
         # Some come on the heels of the last, and so meet the repair or the recovery.
         step += 0 if kills and chance.random() < 0.4 else chance.randint(1, 10)

@@ -109,7 +109,7 @@ def test_the_job_ends_when_the_caller_of_solve_is_killed(tmp_path):
 
 
 def test_an_exception_on_one_rank_ends_all(tmp_path):
-    batch = Batch(tmp_path, launch.mpiexec_command(2), {"run": tiny()}, FAIL_ON="step")
+    batch = Batch(tmp_path, launch.mpiexec_command(4), {"run": tiny()}, FAIL_ON="step")
     assert batch.ranks_that_answered("run") == []
     assert "RuntimeError: the listener broke" in RunFolder(tmp_path / "run").result().reason
 

@@ -1,5 +1,7 @@
 """Planned kills of real ranks. The survivors of one solve are the ranks of the next."""
 
+from functools import cache
+
 import pytest
 
 from rollforward import solve
@@ -16,7 +18,7 @@ from tests.resilience.checks import (
 from tests.resilience.jobs import Batch
 
 CHECKPOINT = {"strategy": "checkpoint", "checkpoint_interval": 3}
-ONE_JOB = {
+ON_SIX = {
     "rank 0": tiny(kill(0), ranks=5, spares=1),
     "two at once": tiny(kill(0, 3, into_cycle=0.5), kill(2, 3, into_cycle=0.5), ranks=5),
     "too few left": tiny(ranks=6),
@@ -24,28 +26,29 @@ ONE_JOB = {
     "everyone": tiny(kill(0), kill(1), ranks=2),
     "the only worker": tiny(kill(0), ranks=1, spares=1, recovery=CHECKPOINT),
 }
-ANOTHER = {
+ON_FIVE = {
     "a spare": tiny(kill(3), ranks=3, spares=2),
     "in a recovery": tiny(fault(8), kill(1, 8, after_faulty_cycle=1), ranks=4),
     "wall": tiny(kill(0, 7), ranks=2, spares=1, clock="wall", recovery={"superman": 1}),
 }
+JOBS = {6: ON_SIX, 5: ON_FIVE}
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    jobs = {}
-    for processes, scenarios in ((6, ONE_JOB), (5, ANOTHER)):
-        batch = Batch(tmp_path_factory.mktemp("kills"), mpiexec_command(processes), scenarios)
-        jobs |= dict.fromkeys(scenarios, batch)
-    return jobs
+    @cache
+    def job(processes):
+        return Batch(tmp_path_factory.mktemp("kills"), mpiexec_command(processes), JOBS[processes])
+
+    return lambda name: job(next(size for size in JOBS if name in JOBS[size]))
 
 
 @pytest.fixture
 def run(runs):
     def checked(name):
-        result = runs[name][name]
+        result = runs(name)[name]
         assert_recovered(result)
-        assert_same_history(result, RunFolder(runs[name].folder / name).result())
+        assert_same_history(result, RunFolder(runs(name).folder / name).result())
         return result
 
     return checked
@@ -62,7 +65,8 @@ def states(result):
 def test_a_kill_gives_the_history_of_an_erasure(run, name):
     killed = run(name)
     record, table = killed.recoveries[-1], killed.scenario.model_dump()
-    lost = {"rank": None, "mode": "erase", "subdomains": record.subdomains}
+    earlier = {number for each in killed.recoveries[:-1] for number in each.subdomains}
+    lost = {"rank": None, "mode": "erase", "subdomains": sorted({*record.subdomains} - earlier)}
     faults = [each | lost if each["mode"] == "kill" else each for each in table["faults"]]
     assert_same_history(killed, solve(table | {"ranks": 1, "spares": 0, "faults": faults}))
     assert record.mode == "kill"
@@ -77,7 +81,7 @@ def test_a_spare_takes_over_from_the_writer_of_the_events(run, runs):
     result = run("rank 0")
     assert states(result) == list("dwwwww")
     assert result.processes[5].subdomains == len(result.recoveries[0].subdomains)
-    assert runs["rank 0"].ranks_that_answered("rank 0") == [1, 2, 3, 4, 5]
+    assert runs("rank 0").ranks_that_answered("rank 0") == [1, 2, 3, 4, 5]
 
 
 def test_with_no_spare_the_survivors_share_the_work(run):
@@ -108,4 +112,4 @@ def test_on_the_wall_clock_the_spare_is_the_faulty_side(run):
 
 
 def test_a_later_solve_says_that_ranks_have_died(runs):
-    assert "only 3 of 6 are alive" in runs["too few left"]["too few left"]
+    assert "only 3 of 6 are alive" in runs("too few left")["too few left"]

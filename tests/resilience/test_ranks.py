@@ -18,7 +18,7 @@ from tests.resilience.checks import (
 )
 from tests.resilience.jobs import Batch
 
-SEEDS = range(32)
+SEEDS = range(18)  # each strategy on each clock
 STRATEGIES = ["lrb", "grb", "min", "mean", "own", "none", "fixed", "checkpoint", "auto"]
 SINGULAR = {"source": "1", "boundary": "1 / (x + y + z - 3)"}  # at a corner that one rank holds
 

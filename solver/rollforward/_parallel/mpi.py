@@ -1,7 +1,10 @@
 """Teams on MPI communicators. Importing this starts MPI."""
 
+import itertools
 import os
+import pickle
 import time
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +16,7 @@ from rollforward._arrays import Floats
 from rollforward._parallel.team import Item, RankDied, Team
 from rollforward._parallel.watchdog import Watchdog
 
-_DEATHS = {MPI.ERR_PROC_FAILED, MPI.ERR_PROC_FAILED_PENDING, MPI.ERR_REVOKED}
+_FALSE_ALARMS = 3
 _ULFM_SWITCH = "OMPI_MCA_mpi_ft_enable"
 _ARRAY, _NOTE = 1, 2
 _abandoned: list[Any] = []
@@ -33,6 +36,8 @@ class MpiJob:
         self.watchdog, self.tolerant = watchdog, tolerates_deaths()
         self.traffic: Counter[str] = Counter()
         self.communicators: list[MPI.Intracomm] = []
+        self._errors: set[str] = set()
+        self._false_alarms = 0
         with watchdog:
             # An earlier run of these processes may have lost some of them.
             living = MPI.COMM_WORLD.Shrink() if self.tolerant else MPI.COMM_WORLD.Dup()
@@ -49,7 +54,9 @@ class MpiJob:
             with self.watchdog:
                 yield
         except MPI.Exception as error:
-            if self.tolerant and error.Get_error_class() in _DEATHS | {MPI.ERR_IN_STATUS}:
+            # A death does not always come under its own name: a barrier has given MPI_ERR_OTHER.
+            if self.tolerant:
+                self._errors.add(error.Get_error_string())
                 raise RankDied from error
             raise
 
@@ -79,6 +86,9 @@ class MpiJob:
         self.communicators.clear()
         ranks = shrunk.Get_group().Translate_ranks(None, old.communicator.Get_group())
         self.world = MpiTeam(self, shrunk, [old.members[rank] for rank in ranks])
+        self._false_alarms += self.world.members == old.members
+        if self._false_alarms == _FALSE_ALARMS:
+            raise ConnectionError(f"MPI fails, though no rank died: {sorted(self._errors)}")
         return False
 
 
@@ -88,6 +98,7 @@ class MpiTeam:
         job.communicators.append(communicator)
         self._job, self.communicator, self.traffic = job, communicator, job.traffic
         self.members, self.me = members, members[communicator.rank]
+        self._collections = itertools.count()
         self._rank = {member: rank for rank, member in enumerate(members)}
 
     def add_up(self, values: Floats) -> None:
@@ -112,8 +123,19 @@ class MpiTeam:
         self.traffic["messages"] += len(outgoing)
 
     def collect(self, item: Item) -> list[Item]:
+        # An allgather that a death cuts short may report success and leave its buffer unfilled.
+        data, serial = pickle.dumps(item), next(self._collections)
         with self._job.waiting():
-            return self.communicator.allgather(item)
+            try:
+                parts = self.communicator.allgather((zlib.crc32(data, serial), data))
+                whole = all(seal == zlib.crc32(part, serial) for seal, part in parts)
+            except MPI.Exception:
+                raise
+            except Exception:
+                whole = False
+            if not whole:
+                raise MPI.Exception(MPI.ERR_TRUNCATE)
+        return [pickle.loads(part) for _, part in parts]
 
     def barrier(self) -> None:
         with self._job.waiting():

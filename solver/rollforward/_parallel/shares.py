@@ -8,7 +8,8 @@ from rollforward._arrays import Ints
 def share_out(sizes: Ints, ranks: list[int]) -> Ints:
     """Give each rank a run of consecutive items, of about equal total size."""
     middles = 2 * np.cumsum(sizes) - sizes
-    return np.take(ranks, middles * len(ranks) // (2 * sizes.sum()))
+    owners: Ints = np.take(ranks, middles * len(ranks) // (2 * sizes.sum()))
+    return owners
 
 
 def replace_dead(

@@ -10,7 +10,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -20,7 +20,7 @@ from rollforward._run.events import Failed
 from rollforward._run.folder import RunFolder
 from rollforward._run.journal import Journal
 from rollforward._run.launch import NO_FAULT_TOLERANCE, WRONG_LAUNCHER
-from rollforward._run.lifeline import watch_launchers
+from rollforward._run.lifeline import stop_own_mpiexec, watch_launchers
 from rollforward._run.rank import take_part
 from rollforward._run.results import Result
 from rollforward._scenario.errors import ScenarioError
@@ -70,7 +70,9 @@ def mpi_job(wait_limit: float, journal: Journal) -> Iterator[Job]:
     def abort(event: Failed) -> NoReturn:
         try:
             print(f"rank {MPI.COMM_WORLD.rank}: {event.reason}", file=sys.stderr, flush=True)
-            journal.write([event])
+            with suppress(Exception):  # a full disk or a broken listener may be the very cause
+                journal.write([event])
+            stop_own_mpiexec()
         finally:
             MPI.COMM_WORLD.Abort(1)
 

@@ -14,7 +14,6 @@ from functools import cache
 from pathlib import Path
 
 from rollforward._run.folder import RunFolder
-from rollforward._run.machine import cores
 from rollforward._scenario.model import Scenario
 
 NO_FAULT_TOLERANCE = (
@@ -82,7 +81,7 @@ def mpiexec_command(processes: int, mpiexec: list[str] | None = None) -> list[st
     if version and not {"--bind-to", "--map-by"} & set(command):
         # Unbound, since jobs that run side by side would all bind to the first cores.
         command += ["--oversubscribe", "--bind-to", "none"]
-    if version and processes > cores():
+    if version:  # A rank that spins takes the core from the one that it waits for.
         command += ["--mca", "mpi_yield_when_idle", "1"]
     return [*command, "-n", str(processes)]
 

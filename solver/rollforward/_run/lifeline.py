@@ -9,6 +9,7 @@ from rollforward._run.events import Failed
 from rollforward._run.journal import Journal
 
 _LOOK_SECONDS = 0.5
+_STOP_SECONDS = 10
 
 
 def this_process() -> str:
@@ -18,6 +19,17 @@ def this_process() -> str:
 def watch_launchers(journal: Journal, caller: str | None) -> None:
     """Watch mpiexec, and the `caller` that waits for the result, as `this_process` named it."""
     threading.Thread(target=_watch, args=(journal, os.getppid(), caller), daemon=True).start()
+
+
+def stop_own_mpiexec() -> None:
+    """With fault tolerance on, MPI_Abort may end only its caller, and leave the others waiting."""
+    import psutil
+
+    for ancestor in psutil.Process().parents():
+        if ancestor.name() == "prterun":  # what Open MPI's mpiexec turns into
+            ancestor.terminate()
+            time.sleep(_STOP_SECONDS)
+            return
 
 
 def _watch(journal: Journal, parent: int, caller: str | None) -> None:
