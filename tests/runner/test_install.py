@@ -28,7 +28,7 @@ def test_the_installed_wheel_completes_the_demo(tmp_path):
     uv("pip", "install", "--python", programs / "python", *pins, wheel)
 
     # Nothing of the checkout, nor of its environment, may help.
-    bare = {"PATH": os.defpath, "PYTHONPATH": "", "NUMBA_CACHE_DIR": ""}
+    bare = {"PATH": os.defpath, "PYTHONPATH": "", "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     command, popen = [programs / "rollforward"], {"cwd": tmp_path}
     with LiveServer(tmp_path, "--demo", command=command, env=bare, popen=popen) as server:
         (demo,) = server.get("studies")["items"]
