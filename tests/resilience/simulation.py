@@ -81,6 +81,9 @@ class _Job:
     def silence(self):
         return 0.0
 
+    def waited(self):
+        return 0.0
+
     def agree(self, done):
         network, old = self._network, self.world
         with network.changed:

@@ -69,6 +69,9 @@ class MpiJob:
     def silence(self) -> float:
         return time.monotonic() - self.watchdog.last_contact
 
+    def waited(self) -> float:
+        return self.watchdog.waited
+
     def agree(self, done: bool) -> bool:
         """Whether all are alive and done. If not, `world` shrinks to the living."""
         if not self.tolerant:

@@ -116,6 +116,9 @@ class Job(Protocol):
     def silence(self) -> float:
         """Seconds since this process last heard from the others."""
 
+    def waited(self) -> float:
+        """Seconds that this process has spent in communication so far."""
+
 
 class SoloJob:
     tolerant = False
@@ -127,4 +130,7 @@ class SoloJob:
         return done
 
     def silence(self) -> float:
+        return 0.0
+
+    def waited(self) -> float:
         return 0.0

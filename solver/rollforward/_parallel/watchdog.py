@@ -14,13 +14,14 @@ class Watchdog:
         self._stopped = threading.Event()
         self.last_contact = time.monotonic()
         """When a call last came back without an error."""
+        self.waited = 0.0
         threading.Thread(target=self._watch, daemon=True).start()
 
     def __enter__(self) -> None:
         self._waiting[threading.get_ident()] = time.monotonic()
 
     def __exit__(self, error: object, *_: object) -> None:
-        del self._waiting[threading.get_ident()]
+        self.waited += time.monotonic() - self._waiting.pop(threading.get_ident())
         if error is None:
             self.last_contact = time.monotonic()
 

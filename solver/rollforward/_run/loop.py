@@ -49,7 +49,7 @@ class SolveLoop:
 
     def _cycle(self) -> None:
         run, state, multigrid = self._run, self._run.state, self._run.multigrid
-        begun, start = time.perf_counter(), state.at_start and run.scenario.solver.start == "fmg"
+        begun, start = self._working_time(), state.at_start and run.scenario.solver.start == "fmg"
         if start:
             multigrid.start_from_coarse_levels()
             state.time += multigrid.start_work
@@ -63,11 +63,16 @@ class SolveLoop:
             self._strike(state.schedule.take_due(state.cycle, state.time, limit))
             return
         if not start:
-            speed = multigrid.unknowns / len(state.workers) / (time.perf_counter() - begun)
+            share = len(run.whole.grid.blocks) / len(run.whole.mesh.subdomain)
+            speed = share * multigrid.unknowns / (self._working_time() - begun)
             state.unknowns_a_second = max(speed, state.unknowns_a_second or 0.0)
         error = run.true_error()
         state.cycle, state.time = state.cycle + 1, state.time + 1
         self._note_cycle(estimate, error)
+
+    def _working_time(self) -> float:
+        """Waits are left out: with them, one idle rank would pass for a superman."""
+        return time.perf_counter() - self._run.job.waited()
 
     def _note_cycle(self, estimate: Estimate, error: float | None) -> None:
         run = self._run

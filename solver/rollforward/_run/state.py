@@ -45,7 +45,7 @@ class RunState:
     """No cycle has run on the present values."""
     prepared_cycle: int = -1
     unknowns_a_second: float | None = None
-    """Of one working rank, in the fastest global cycle so far."""
+    """Of one working rank, without its waits, in the fastest global cycle so far."""
 
     stored: Floats = field(default_factory=lambda: np.empty(0))
     """s_p after the last global cycle; NaN for the subdomains lost since."""
