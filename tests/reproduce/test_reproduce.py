@@ -18,18 +18,19 @@ from rollforward_server._reproduce.experiments import single_fault
 from rollforward_server._reproduce.studies import paper_studies
 from rollforward_server._serverless.study import run_study
 
+CUBE = "{divisions=%d, coarse_refinements=%d, levels=1}"
 SHELL = '{kind="shell", divisions=%d, layers=%d, coarse_refinements=0, levels=2}'
 CUTS = {
     "fixed-counts": ["mesh.levels=1"],
     "estimator": ["mesh.coarse_refinements=2", "vary.mesh.levels=[1, 2]"],
     "single-fault": ["mesh.levels=1"],
     "delays": [
-        "vary.mesh.divisions=[2, 5]",
+        f"vary.mesh=[{CUBE % (2, 3)}, {CUBE % (5, 2)}]",
         "vary.recovery.kappa=[10, 1]",
         "vary.recovery.superman=[2]",
     ],
-    "timings": ["vary.mesh.divisions=[3]", "solver.max_cycles=2"],
-    "distributions": ["vary.mesh.divisions=[2, 3]"],
+    "timings": [f"vary.mesh=[{CUBE % (2, 2)}]", "solver.max_cycles=2"],
+    "distributions": [f"vary.mesh=[{CUBE % (2, 2)}, {CUBE % (3, 2)}]"],
     "shell": [
         f"vary.mesh=[{SHELL % (1, 1)}, {SHELL % (2, 2)}]",
         "vary.recovery.kappa=[1]",

@@ -10,6 +10,7 @@ from rollforward_ui._figures.figure import Spec, typeset
 from rollforward_ui._report import Part
 from rollforward_ui._runs import Run
 from rollforward_ui._tables import Table
+from rollforward_ui._text import short_exponent
 
 T = TypeVar("T")
 
@@ -58,7 +59,7 @@ def falls(values: Sequence[float]) -> bool | None:
 
 
 def listed(values: Iterable[float], form: str = ".2f") -> str:
-    return ", ".join(format(value, form) for value in values)
+    return ", ".join(short_exponent(format(value, form)) for value in values)
 
 
 def line(

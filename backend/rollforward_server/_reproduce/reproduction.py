@@ -21,6 +21,7 @@ _METHOD = (
     "Our delays are on the modelled clock, which counts cycles as on a machine with one core a "
     "subdomain, and are interpolated between two cycles. The paper measured seconds on a "
     "supercomputer and ended on a whole cycle; we divide them by the time of its fault-free cycle. "
+    "A subdomain with fewer unknowns than the paper's 2.7 million needs fewer faulty cycles. "
     "Each verdict is computed from the figures of this run, by the threshold that it names."
 )
 RunStudy = Callable[[StudyPlan, bool], Sequence[Run]]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rollforward_server._reproduce import paper
-from rollforward_server._reproduce.findings import by_subdomains, delay_of, need
+from rollforward_server._reproduce.findings import by_subdomains, delay_of, listed, need
 from rollforward_ui._report import Claim
 from rollforward_ui._runs import Run
 from rollforward_ui._tables import Cell, Table
@@ -57,7 +57,7 @@ def scaling_table(title: str, cases: list[Case], unrecovered: Sequence[Run], cou
         worst = _without_recovery(unrecovered, count).delay
         rows.append(
             [
-                *("ours", count, Cell(run.result.dofs, f"{run.result.dofs:.1e}")),
+                *("ours", count, Cell(run.result.dofs, listed([run.result.dofs or 0], ".1e"))),
                 *(need(run.twin, "a fault-free run").cycles, Cell(worst, decimals(worst))),
                 *_cells([case.run.delay for case in row], [case.counts for case in row]),
             ]
@@ -68,7 +68,10 @@ def scaling_table(title: str, cases: list[Case], unrecovered: Sequence[Run], cou
             rows.append(
                 [
                     *("paper", int(theirs["processes"])),
-                    *(Cell(theirs["dofs"], f"{theirs['dofs']:.1e}"), theirs["fault_free_cycles"]),
+                    *(
+                        Cell(theirs["dofs"], listed([theirs["dofs"]], ".1e")),
+                        theirs["fault_free_cycles"],
+                    ),
                     Cell(worst, decimals(worst)),
                     *_cells(delays, [case.paper_counts for case in row]),
                 ]

@@ -24,28 +24,35 @@ def _shells(divisions: list[int], coarse_refinements: int, levels: int) -> str:
     return f"vary.mesh=[{', '.join(meshes)}]"
 
 
-_ALL_CUBES, _TWO_CUBES = "vary.mesh.divisions=[3, 5, 9, 17]", "vary.mesh.divisions=[3, 17]"
-_DEEPER, _DEEPEST = "mesh.coarse_refinements=2", ["mesh.coarse_refinements=2", "mesh.levels=3"]
+def _cubes(divisions: list[int], levels: int) -> str:
+    """Level 0 keeps 17 to 24 cells a side, so that the fault-free solves converge alike."""
+    depth = {3: 3, 5: 2, 9: 1, 17: 0}
+    meshes = (
+        f"{{divisions={n}, coarse_refinements={depth[n]}, levels={levels}}}" for n in divisions
+    )
+    return f"vary.mesh=[{', '.join(meshes)}]"
+
+
 # The paper's scaling runs need a supercomputer's memory, so even at the size "paper" they keep
-# its subdomain counts on shallower hierarchies.
+# its subdomain counts with fewer unknowns in each.
 _CHANGES = {
     "medium": {
-        "fixed-counts": ["mesh.levels=3"],
-        "estimator": ["vary.mesh.levels=[2, 4]"],
-        "single-fault": ["mesh.levels=4"],
-        "delays": [_ALL_CUBES, _DEEPER],
-        "timings": [_ALL_CUBES, _DEEPER],
-        "distributions": [_TWO_CUBES, _DEEPER],
-        "shell": [_shells([1, 2, 4, 8], 1, 3)],
+        "fixed-counts": "mesh.levels=3",
+        "estimator": "vary.mesh.levels=[2, 4]",
+        "single-fault": "mesh.levels=4",
+        "delays": _cubes([3, 5, 9, 17], 3),
+        "timings": _cubes([3, 5, 9, 17], 3),
+        "distributions": _cubes([3, 17], 3),
+        "shell": _shells([1, 2, 4, 8], 1, 3),
     },
     "paper": {
-        "fixed-counts": ["mesh.levels=5"],
-        "estimator": ["vary.mesh.levels=[2, 5]"],
-        "single-fault": ["mesh.levels=5"],
-        "delays": [_ALL_CUBES, *_DEEPEST],
-        "timings": [_ALL_CUBES, *_DEEPEST],
-        "distributions": [_TWO_CUBES, *_DEEPEST],
-        "shell": [_shells([1, 2, 4, 8, 16], 0, 4)],
+        "fixed-counts": "mesh.levels=5",
+        "estimator": "vary.mesh.levels=[2, 5]",
+        "single-fault": "mesh.levels=5",
+        "delays": _cubes([3, 5, 9, 17], 4),
+        "timings": _cubes([3, 5, 9, 17], 4),
+        "distributions": _cubes([3, 17], 4),
+        "shell": _shells([1, 2, 4, 8, 16], 0, 4),
     },
 }
 
@@ -65,5 +72,5 @@ def _study(stem: str, size: str) -> PaperStudy:
     text = (Path(__file__).parent / "study_files" / f"{stem}.toml").read_text("utf-8")
     comment, table = text.partition("\n")[0], parse_text(text, "toml")
     if size != "small":
-        text = f"{comment}\n{tomli_w.dumps(apply_settings(table, _CHANGES[size][stem]))}"
+        text = f"{comment}\n{tomli_w.dumps(apply_settings(table, [_CHANGES[size][stem]]))}"
     return PaperStudy(stem, table["name"], comment.removeprefix("# "), text)

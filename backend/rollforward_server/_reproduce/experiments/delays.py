@@ -26,6 +26,11 @@ from rollforward_ui._tables import Table
 _COLUMNS = ["subdomains", "unknowns", "strategy", "superman", "kappa", "sigma", "faulty_cycles"]
 _COLUMNS += ["healthy_cycles", "delay", "whole_cycle_delay"]
 _PAPER_COLUMNS = ["processes", "dofs", "faulty_cycles", "healthy_cycles", "delay_seconds"]
+_CAPTION = (
+    "The paper keeps each subdomain's size, and its grid grows. Ours shrink as they multiply, "
+    "which also shortens their recovery. At the small sizes that fit here, a growing grid speeds "
+    "up the fault-free solve, and that hides the fall."
+)
 
 
 def _case(run: Run) -> Case:
@@ -84,8 +89,12 @@ def analyse(runs: Sequence[Run]) -> Findings:
         ours = _mean_delays([run for run in runs if run.strategy == strategy]).items()
         curves.append(line(name, ours, strategy_colour(strategy)))
         curves.append(line(name, _paper_means(strategy), strategy_colour(strategy), paper=True))
-    layout = {"height": 420, "xaxis": log_axis("subdomains"), "yaxis": axis("delay in cycles")}
-    figure = Figure("delays", "The mean delay over κ and superman", curves, layout)
+    layout = {
+        "height": 420,
+        "xaxis": log_axis("subdomains", dtick=1),
+        "yaxis": axis("delay in cycles"),
+    }
+    figure = Figure("delays", "The mean delay over κ and superman", curves, layout, _CAPTION)
     groups: dict[str, list[Case]] = {}
     rows = []
     for case in map(_case, recovered):

@@ -40,10 +40,11 @@ def _later(runs: list[Run]) -> dict[str, tuple[float, Floats]]:
 
 
 def _figure(count: int, moments: dict[str, tuple[float, Floats]]) -> Figure:
+    size = 5 if count < 500 else 2.5  # GRB's marks are larger, since LRB's often coincide.
     data = [
         {"type": "scatter", "mode": "markers", "y": packed(np.where(values > 0, values, np.nan))}
         | {"name": f"{strategy_name(strategy)}, time {time:.3g}"}
-        | {"marker": {"color": strategy_colour(strategy), "size": 5 if count < 500 else 2.5}}
+        | {"marker": {"color": strategy_colour(strategy), "size": size * (1 + (strategy == "grb"))}}
         for strategy, (time, values) in moments.items()
     ]
     layout = {
