@@ -43,7 +43,7 @@ class Domain:
         if not subdomains or subdomains[0] >= len(self.centres):
             return 0.0
         share = (self.centres[subdomains[0], 1] - self.low[1]) / (self.high[1] - self.low[1])
-        return math.floor(100 * share) / 100
+        return math.floor(100 * float(share)) / 100
 
     def surface(self, cut: float) -> tuple[list[Spec], Ints]:
         """The faces in sight once the front share `cut` is taken away, and their subdomains.

@@ -26,9 +26,10 @@ def field_slice(sliced: Sliced, field: str) -> Figure:
     else:
         outside, values, shown = np.isnan(values), logarithm(values), "log₁₀ = %{z:.2f}"
         known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-        colours = log_colours("", max(known.min(), known.max() - _DECADES), known.max())
+        darkest = float(max(known.min(), known.max() - _DECADES))
+        colours = log_colours("", darkest, known.max())
         # An exact zero gets the darkest colour, so that only what lies outside is blank.
-        values = np.where(np.isnan(values) & ~outside, colours["cmin"], values)
+        values = np.where(np.isnan(values) & ~outside, darkest, values)
     across, up = (name for name in "xyz" if name != sliced.axis)
     trace = {
         "type": "heatmap",

@@ -70,7 +70,8 @@ class GridLevel:
         node, block = self.first_copies
         coarse, places = self.coarser.slots, self.lattice.surface_parents.astype(np.uint32) * LANES
         base = block // LANES * (coarse.shape[1] * LANES) + block % LANES
-        return coarse.ravel().take(places.take(node, axis=0) + base[:, None])
+        parents: Ints = coarse.ravel().take(places.take(node, axis=0) + base[:, None])
+        return parents
 
     def read_skeleton(self, field: Floats) -> Floats:
         values = np.empty(len(self.rhs))
