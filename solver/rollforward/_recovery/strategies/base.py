@@ -37,7 +37,7 @@ class Decoupling(Strategy):
     def recover(self, record: Recovery) -> None:
         run = self.run
         if len(run.state.recovering) == run.whole.mesh.subdomains:
-            run.notice("No subdomain survived, so the solve starts again from zero.")
+            run.notice("No subdomain survived, so the global cycles go on with no recovery.")
         elif plan := self.plan(record):
             run.announce(record)
             _CLOCKS[run.scenario.clock](run, plan, record)
