@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 import psutil
-from rollforward._run.launch import stop_job
 
 from rollforward._run.folder import RunFolder
+from rollforward._run.launch import stop_job
 from rollforward_server._launchers.job import JobState, describe_exit, exit_status
 
 _MARK_FILE = "process.json"

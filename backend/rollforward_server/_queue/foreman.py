@@ -8,12 +8,12 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rollforward._run.provenance import solver_version
 from sqlalchemy import select
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 from sqlalchemy.orm import defer
 
 from rollforward._run.folder import RunFolder
+from rollforward._run.provenance import solver_version
 from rollforward._scenario.errors import ScenarioError
 from rollforward_server._launchers.job import Launcher, LaunchError, LauncherUnreachable
 from rollforward_server._queue.claims import Claims
