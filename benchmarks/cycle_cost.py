@@ -20,8 +20,8 @@ from rollforward._arrays import Floats
 from rollforward._meshes.building import build_mesh
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.whole import WholeProblem
+from rollforward._multigrid.work import cycle_work, start_work
 from rollforward._parallel.team import Solo
-from rollforward._recovery.strategies.auto import cycle_work
 from rollforward._scenario.model import SolverSettings
 
 ROUNDS = 9
@@ -67,19 +67,25 @@ def main() -> None:
     cube = solvers["cube"]
     short = Multigrid(cube.domain, SolverSettings(pre_smoothing=2, post_smoothing=2))
     u, f = np.ones((2, cube.unknowns))
+    shortest = Multigrid(cube.domain, SolverSettings(pre_smoothing=1, post_smoothing=1))
     seconds = in_turns(
         {"pass": lambda: stream(u, f), "start": cube.start_from_coarse_levels}
-        | {"short": short.cycle, "plain": cube.cycle}
+        | {"shortest": shortest.cycle, "short": short.cycle, "plain": cube.cycle}
         | {name: solver.measured_cycle for name, solver in solvers.items()}
     )
     print(f"streaming pass: {seconds['pass'] / len(u) * 1e9:.2f} ns a value")
     print(f"cycle with its estimate: {seconds['cube'] / seconds['pass']:.1f} passes")
     print(f"the estimate adds {seconds['cube'] / seconds['plain'] - 1:.0%}")
     charged = {
+        "shortest": cycle_work(shortest.settings) / cycle_work(cube.settings),
         "short": cycle_work(short.settings) / cycle_work(cube.settings),
-        "start": cube.start_work,
+        "start": start_work(SolverSettings(start="fmg")) / cycle_work(cube.settings),
     }
-    for name, title in (("short", "V(2,2)"), ("start", "full multigrid's start")):
+    for name, title in (
+        ("shortest", "V(1,1)"),
+        ("short", "V(2,2)"),
+        ("start", "full multigrid's start"),
+    ):
         print(
             f"{title}: {seconds[name] / seconds['plain']:.2f} cycles, charged {charged[name]:.2f}"
         )

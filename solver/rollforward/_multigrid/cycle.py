@@ -44,9 +44,6 @@ class Multigrid:
             level.prepare()
         self._solve_level_0 = self._level_0_solver(depths.start)
         self._cycle_work = self._work(self._top, settings.cycle)
-        coarser = sum(self._work(index, settings.cycle) for index in range(self._top))
-        self.start_work = coarser / self._cycle_work
-        """What full multigrid does before its cycle on the finest level, in cycles."""
         self.progress = 0.0
         """How much of the current or last cycle is done; the way down is 0.5."""
         self._may_reach: MayReach | None = None

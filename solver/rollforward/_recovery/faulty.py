@@ -48,27 +48,32 @@ class FaultySide:
         every_block = np.ones(len(self._grid.blocks), np.bool_)
         fill_source(self._grid, self._whole.data.source, every_block, self._pieces.free)
         domain = Domain(self._grid, team, self._worker, self._pieces.free)
-        self._multigrid, self._plan = Multigrid(domain, plan.faulty_solver, stopwatch), plan
+        self._plan, self._later = plan, Multigrid(domain, plan.faulty_solver, stopwatch)
+        self._multigrid = self._later
+        if plan.first_solver != plan.faulty_solver:
+            self._multigrid = Multigrid(domain, plan.first_solver, stopwatch)
         self._indicators: list[float] = []
         self.unknowns = self._multigrid.unknowns
 
     def next_cost(self) -> float:
         """The modelled time of the next cycle with its estimate."""
-        starts = self._plan.faulty_solver.start == "fmg" and not self._indicators
-        work = 1 + (self._multigrid.start_work if starts else 0)
-        return self._plan.pace * (work + self._measures() * self._plan.estimator_cost)
+        plan = self._plan
+        return (
+            plan.cost(self._multigrid.settings) + self._measures() * plan.pace * plan.estimator_cost
+        )
 
     def _measures(self) -> bool:
         return self._plan.measures is None or self._plan.measures(self._indicators)
 
     def cycle(self) -> FaultyCycle:
-        if self._plan.faulty_solver.start == "fmg" and not self._indicators:
+        if self._multigrid.settings.start == "fmg":
             self._multigrid.start_from_coarse_levels()
         totals = {"estimate": math.nan, "residual": math.nan}
         if not self._measures():
             self._multigrid.cycle()
         elif estimate := self._multigrid.measured_cycle():
             totals = {criterion: estimate.total(criterion) for criterion in totals}
+        self._multigrid = self._later
         self._indicators.append(totals[self._plan.criterion])
         return FaultyCycle(**totals, ending=self._plan.stop(self._indicators))
 

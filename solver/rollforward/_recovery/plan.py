@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from rollforward._multigrid.work import cycle_work, start_work
 from rollforward._run.results import Ending
 from rollforward._scenario.model import Criterion, SolverSettings
 
@@ -18,17 +19,25 @@ _STALLED = 0.95
 
 @dataclass(frozen=True)
 class Plan:
+    first_solver: SolverSettings
     faulty_solver: SolverSettings
+    """For the faulty side's first cycle, and for its later ones."""
     healthy_solver: SolverSettings
     stop: StopRule
     criterion: Criterion
     pace: float
-    """Modelled time of one faulty cycle without its estimate."""
+    """Modelled time that the faulty side would take for a cycle like the healthy side's."""
     estimator_cost: float
     healthy_cycles: float = math.inf
     """If finite, the healthy side runs exactly so far, and heeds no signal."""
     measures: Callable[[list[float]], bool] | None = None
     """Whether the next faulty cycle needs its estimate; if not, η_F is NaN. By default all do."""
+
+    def cost(self, solver: SolverSettings) -> float:
+        """Modelled time of one faulty cycle with these settings, without its estimate."""
+        return (
+            self.pace * (start_work(solver) + cycle_work(solver)) / cycle_work(self.healthy_solver)
+        )
 
 
 def has_stalled(indicators: list[float], max_cycles: int) -> bool:

@@ -124,7 +124,7 @@ class _Task:
             report.steps.append((moments[-1], "faulty", cycle.estimate, cycle.residual))
         # Only cycles like the global ones are timed: with an estimate, and no full multigrid.
         like = np.array([not math.isnan(step[2]) for step in report.steps], np.bool_)
-        like[:1] &= self.plan.faulty_solver.start != "fmg"
+        like[:1] &= self.plan.first_solver == self.plan.faulty_solver
         if (seconds := np.diff(moments)[like]).sum() > 0:
             report.unknowns_a_second = side.unknowns / float(seconds.mean())
         return report

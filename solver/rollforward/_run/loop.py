@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rollforward._multigrid.estimator import Estimate
+from rollforward._multigrid.work import cycle_work, start_work
 from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.schedule import casualties
 from rollforward._recovery.strategies import STRATEGIES
@@ -52,7 +53,7 @@ class SolveLoop:
         begun, start = self._working_time(), state.at_start and run.scenario.solver.start == "fmg"
         if start:
             multigrid.start_from_coarse_levels()
-            state.time += multigrid.start_work
+            state.time += start_work(run.scenario.solver) / cycle_work(run.scenario.solver)
         state.at_start = False
         limit = max(state.schedule.next_in_cycle(state.cycle, state.time), 0.0)
         estimate = multigrid.measured_cycle(

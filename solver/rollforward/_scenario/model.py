@@ -161,7 +161,9 @@ class AutoSettings(_Table):
     """The parts of the auto strategy, each of which can be switched off."""
 
     full_multigrid: bool = Field(True, description="Start the faulty problem by full multigrid.")
-    short_cycles: bool = Field(True, description="Use V(2,2) cycles on the faulty side.")
+    short_cycles: bool = Field(
+        True, description="On the faulty side, use V(1,1) first and then V(2,2)."
+    )
     over_relax: bool = Field(True, description="Over-relax on the faulty side.")
     over_relax_healthy: bool = Field(
         True, description="Over-relax on the healthy side while the sides are apart."

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rollforward._arrays import Flags, Floats
+from rollforward._multigrid.work import cycle_work
 from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.forecast import Forecast
 from rollforward._recovery.plan import Plan
@@ -15,7 +16,6 @@ from rollforward._scenario.model import SolverSettings
 # How the faulty side's gains compare with the global cycle's, as powers of them.
 _FULL_MULTIGRID_POWER = 2.5
 _OVER_RELAXED_POWER = 1.5
-_TRANSFER_SWEEPS = 1.5
 
 
 class Auto(Adaptive):
@@ -30,17 +30,16 @@ class Auto(Adaptive):
 
     def plan(self, record: Recovery) -> Plan | None:
         parts, plan = self.settings.auto, self.plan_to_bound(record)
-        faulty = _shortened(plan.faulty_solver) if parts.short_cycles else plan.faulty_solver
-        work = cycle_work(faulty) / cycle_work(plan.faulty_solver)
-        plan = replace(plan, pace=plan.pace * work, estimator_cost=plan.estimator_cost / work)
+        first = later = healthy = plan.healthy_solver
+        if parts.short_cycles:
+            first, later = _shortened(first, 1), _shortened(later, 2)
         if parts.over_relax:
-            faulty = _over_relaxed(faulty)
+            first, later = _over_relaxed(first), _over_relaxed(later)
         if parts.full_multigrid:
-            faulty = faulty.model_copy(update={"start": "fmg"})
-        healthy = (
-            _over_relaxed(plan.healthy_solver) if parts.over_relax_healthy else plan.healthy_solver
-        )
-        plan = replace(plan, faulty_solver=faulty, healthy_solver=healthy)
+            first = first.model_copy(update={"start": "fmg"})
+        if parts.over_relax_healthy:
+            healthy = _over_relaxed(healthy)
+        plan = replace(plan, first_solver=first, faulty_solver=later, healthy_solver=healthy)
         if not parts.forecast:
             return plan
         record.sigma = None
@@ -66,19 +65,23 @@ class Auto(Adaptive):
         if run.scenario.solver.start == "fmg":
             first_rate **= 1 / _FULL_MULTIGRID_POWER
         faster = plan.faulty_solver.relaxation > run.scenario.solver.relaxation
-        work = cycle_work(plan.faulty_solver) / cycle_work(run.scenario.solver)
-        pace = self._pace(plan, work)
+        first_work, work = (
+            cycle_work(solver) / cycle_work(run.scenario.solver)
+            for solver in (plan.first_solver, plan.faulty_solver)
+        )
+        first_power = first_work**0.5 + parts.full_multigrid * (_FULL_MULTIGRID_POWER - 1)
+        on_clock = replace(plan, pace=self._pace(plan))
         return Forecast(
             history=tuple(root * value for value in values),
             target=run.scenario.solver.tolerance * root * values[0],
             healthy_error=global_mean(run.surviving_estimates()),
             interface_error=around(state.stored),
             lost_error=around(np.asarray(state.kept)),
-            first_gain=first_rate ** (_FULL_MULTIGRID_POWER if parts.full_multigrid else 1),
+            first_gain=first_rate**first_power,
             gain=rate ** (work**0.5 * (_OVER_RELAXED_POWER if faster else 1)),
-            first_cost=pace * (1 + parts.full_multigrid * run.multigrid.start_work),
-            cost=pace,
-            estimate_cost=pace * plan.estimator_cost,
+            first_cost=on_clock.cost(plan.first_solver),
+            cost=on_clock.cost(plan.faulty_solver),
+            estimate_cost=on_clock.pace * plan.estimator_cost,
             measures_all=not parts.skip_estimates,
             max_cycles=run.scenario.solver.max_cycles,
         )
@@ -90,26 +93,21 @@ class Auto(Adaptive):
         near = np.bincount(mesh.subdomain, touched[mesh.cells].any(axis=1)) > 0
         return near & ~np.isnan(run.state.stored) & (run.multigrid.domain.master_nodes > 0)
 
-    def _pace(self, plan: Plan, work: float) -> float:
+    def _pace(self, plan: Plan) -> float:
         """A faulty cycle's time, in global cycles."""
         run = self.run
         if run.scenario.clock == "modelled":
             return plan.pace
         helpers = min(self.settings.superman, len(run.job.world.members))
         share = float(run.whole.blocks_of(run.state.recovering).mean())
-        return work * share * len(run.state.workers) / helpers
+        return share * len(run.state.workers) / helpers
 
 
-def cycle_work(solver: SolverSettings) -> float:
-    """In sweeps. benchmarks/cycle_cost.py checks it against measured time."""
-    return solver.pre_smoothing + solver.post_smoothing + _TRANSFER_SWEEPS
-
-
-def _shortened(solver: SolverSettings) -> SolverSettings:
-    """V(2,2) gains more for its cost than longer cycles do, and ends nearer to the best moment."""
-    if solver.smoother == "jacobi" or min(solver.pre_smoothing, solver.post_smoothing) < 2:
+def _shortened(solver: SolverSettings, sweeps: int) -> SolverSettings:
+    """Short cycles gain as much for their cost as long ones, and risk less time on each."""
+    if solver.smoother == "jacobi" or min(solver.pre_smoothing, solver.post_smoothing) < sweeps:
         return solver
-    return solver.model_copy(update={"pre_smoothing": 2, "post_smoothing": 2})
+    return solver.model_copy(update={"pre_smoothing": sweeps, "post_smoothing": sweeps})
 
 
 def _over_relaxed(solver: SolverSettings) -> SolverSettings:

@@ -47,5 +47,11 @@ class Decoupling(Strategy):
         solver = self.run.scenario.solver.model_copy(update={"start": "zero"})
         pace = len(self.run.state.recovering) / self.settings.superman
         return Plan(
-            solver, solver, stop, self.settings.criterion, pace, self.settings.estimator_cost
+            solver,
+            solver,
+            solver,
+            stop,
+            self.settings.criterion,
+            pace,
+            self.settings.estimator_cost,
         )
