@@ -1,6 +1,10 @@
+import os
+import subprocess
+
 import pytest
 
 from rollforward import solve
+from rollforward._run.launch import mpiexec_command
 
 FAULT = {"after_cycle": 5, "subdomains": [23, 24]}
 CUBE = {"divisions": 2, "coarse_refinements": 2, "levels": 2}
@@ -25,4 +29,14 @@ def test_histories_agree_to_rounding(mesh, ranks):
     assert one.traffic["messages"] == 0 < many.traffic["messages"] < many.traffic["bytes"]
     assert {"global.level_2", "global.estimate", "faulty.level_1", "healthy.level_0"} <= set(
         many.timings
+    )
+
+
+def test_the_folder_of_a_killed_mpiexec_does_not_stop_the_next(tmp_path):
+    leave = (
+        'mkdir "$TMPDIR/ompi.$$"; echo x > "$TMPDIR/ompi.$$/pmix.$(uname -n).tool.$$"; exec "$@"'
+    )
+    command = ["sh", "-c", leave, "sh", *mpiexec_command(2), "echo", "up"]
+    assert (
+        subprocess.check_output(command, env=os.environ | {"TMPDIR": str(tmp_path)}) == b"up\nup\n"
     )

@@ -23,6 +23,8 @@ NO_FAULT_TOLERANCE = (
 WRONG_LAUNCHER = "mpiexec must belong to the MPI that mpi4py uses"
 _CLEAN_UP_SECONDS = 3
 _ULFM = ["--with-ft", "ulfm", "--mca", "async_mpi_finalize", "1"]  # Finalize may hang otherwise
+# A killed mpiexec leaves its folder, and the next one to get that process id refuses to start.
+_AFRESH = ["/bin/sh", "-c", 'rm -rf "${TMPDIR:-/tmp}/ompi.$$"; exec "$@"', "mpiexec"]
 
 
 def default_mpiexec() -> list[str]:
@@ -83,7 +85,7 @@ def mpiexec_command(processes: int, mpiexec: list[str] | None = None) -> list[st
         command += ["--oversubscribe", "--bind-to", "none"]
     if version:  # A rank that spins takes the core from the one that it waits for.
         command += ["--mca", "mpi_yield_when_idle", "1"]
-    return [*command, "-n", str(processes)]
+    return [*(_AFRESH if version >= 5 else []), *command, "-n", str(processes)]
 
 
 def job_environment() -> dict[str, str]:
