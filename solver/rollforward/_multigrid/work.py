@@ -1,0 +1,15 @@
+"""What the modelled clock charges, in sweeps. benchmarks/cycle_cost.py sets it beside real time."""
+
+from rollforward._scenario.model import SolverSettings
+
+_TRANSFERS = 1.5  # residual, restriction and interpolation
+_INJECTION = 1.0  # clearing the levels, and setting their fixed values
+
+
+def cycle_work(solver: SolverSettings) -> float:
+    return solver.pre_smoothing + solver.post_smoothing + _TRANSFERS
+
+
+def start_work(solver: SolverSettings) -> float:
+    """What full multigrid does before its cycle on the finest level."""
+    return cycle_work(solver) / 7 + _TRANSFERS + _INJECTION if solver.start == "fmg" else 0.0
