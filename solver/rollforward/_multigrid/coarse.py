@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky_banded, lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rollforward._arrays import Floats, Ints
 from rollforward._grids.grid import interleave
@@ -116,8 +117,6 @@ class AssembledLevel:
 
 
 def _narrow_order(matrix: Any, nodes: Ints) -> Ints:
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
     if not len(nodes):
         return nodes
     order: Ints = nodes[reverse_cuthill_mckee(matrix[nodes][:, nodes], symmetric_mode=True)]

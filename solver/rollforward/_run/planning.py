@@ -13,9 +13,9 @@ from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.size import Size, estimate_size
 
-# Streaming passes over as many values, fitted to the paper's cycle by benchmarks/kernels.py.
-_PASSES_PER_NODE = 18
-_PASSES_PER_SURFACE_NODE = 90
+# Streaming passes over as many values, fitted to the paper's cycle by benchmarks/cycle_cost.py.
+_PASSES_PER_NODE = 12
+_PASSES_PER_SURFACE_NODE = 97
 _SETUP_CYCLES = 3
 _FACTORS = {"cube": 0.135, "shell": 0.2, "file": 0.35}  # typical gain of one cycle
 
