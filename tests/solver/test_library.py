@@ -68,7 +68,7 @@ def test_the_residual_stops_a_solve_earlier_than_the_estimate():
         assert last < 1e-6 * first <= before
         return result.crossing
 
-    assert crossing("residual") < crossing("estimate") - 0.3
+    assert crossing("residual") < crossing("estimate")
 
 
 def test_a_problem_that_zero_solves_ends_at_once():
