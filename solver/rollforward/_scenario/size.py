@@ -9,7 +9,7 @@ from rollforward._meshes.mesh import Mesh
 from rollforward._scenario.model import Scenario
 
 _BYTES_A_NODE = 24
-_BYTES_A_BLOCK = 600
+_BYTES_A_BLOCK = 2500  # in each process, since all of them hold the mesh of blocks
 
 
 class Size(NamedTuple):
@@ -45,8 +45,8 @@ def estimate_size(scenario: Scenario, mesh: Mesh | None = None) -> Size:
         blocks = subdomains * 8**settings.coarse_refinements
         block_side = 1 << settings.levels
         dofs = (10 * side**2 + 2) * ((settings.layers << refinements) - 1)
-    memory = blocks * (_BYTES_A_NODE * comb(block_side + 3, 3) + _BYTES_A_BLOCK)
-    return Size(dofs, subdomains, blocks, memory)
+    a_block = _BYTES_A_NODE * comb(block_side + 3, 3) + _BYTES_A_BLOCK * scenario.processes
+    return Size(dofs, subdomains, blocks, blocks * a_block)
 
 
 def _unknowns(mesh: Mesh, block_side: int) -> int:
