@@ -7,6 +7,7 @@ PostgreSQL is the tests' own, with the user, password and database that the file
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import tomllib
@@ -96,7 +97,7 @@ def deployment(tmp_path, postgres):
 
 
 def test_the_services_come_up_and_two_workers_share_a_study(deployment):
-    deployment.start("redis")
+    redis = deployment.start("redis")
     for name in ("postgres", "redis"):
         wait_for(lambda name=name: deployment.is_healthy(name), name)
     assert deployment.start("migrate").wait() == 0
@@ -123,6 +124,8 @@ def test_the_services_come_up_and_two_workers_share_a_study(deployment):
     assert [process.wait(60) for process in processes] == [0, 0, 0]
     log = (deployment.folder / "worker.log").read_text()
     assert [json.loads(line)["message"] for line in log.splitlines()].count("Launched") == 4
+    deployment.family.kill()
+    assert redis.poll() == -signal.SIGKILL
 
 
 def test_there_is_no_default_password_and_no_root():

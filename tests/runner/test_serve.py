@@ -51,5 +51,6 @@ def test_a_taken_port_a_long_path_with_spaces_json_logs_and_a_hard_end(tmp_path)
             assert about_run == ["Launched", "Ended"]
 
             server.wait_for_steps(server.submit(ENDLESS | {"ranks": 2}))
+            assert server.family.members("--unixsocket"), "the broker must count among them"
             server.stop(signal.SIGKILL)
             wait_for(lambda: not server.family.members(), "all processes to end")

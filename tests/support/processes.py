@@ -32,7 +32,7 @@ class Family:
 
     def __init__(self):
         self._mark = str(uuid.uuid4())
-        self._watchers = []
+        self._started, self._watchers = [], []
 
     def start(self, command, env, log, **options):
         with log.open("ab") as output:
@@ -45,6 +45,7 @@ class Family:
                 start_new_session=True,
                 **options,
             )
+        self._started.append(process)
         # A time-out may kill the test itself. The pipe then closes, and this shell tidies up.
         watch = ["/bin/sh", "-c", f"read line; kill -TERM {process.pid}"]
         self._watchers.append(
@@ -70,6 +71,10 @@ class Family:
         while self._watchers:
             with self._watchers.pop() as watcher:
                 watcher.kill()
+        # Redis overwrites its environment with its title, and so is not among the members.
+        for process in self._started:
+            process.kill()
+            process.wait()
         for process in self.members():
             with suppress(psutil.Error):
                 process.send_signal(signal.SIGKILL)
