@@ -2,8 +2,11 @@ import operator
 import random
 
 import pytest
+from sqlalchemy import select
 
 from rollforward_server._services import search
+from rollforward_server._storage.facets import add_runs
+from rollforward_server._storage.tables import Facet, Run
 from tests.server.sites import TINY, keys_of
 
 SIGNS = {"=": operator.eq, "!=": operator.ne, "<": operator.lt, ">=": operator.ge}
@@ -49,6 +52,30 @@ def test_every_plan_agrees_with_plain_python(site, monkeypatch, rare):
             page = site.get("runs", **query, limit=5, offset=offset)
             found, offset = found + page["items"], page["next_offset"]
         assert found == expected, query
+
+
+def test_runs_that_arrive_together_are_indexed_as_if_each_came_alone(site):
+    vary = {
+        "faults": [[], [{"subdomains": [1, 4]}], [{"subdomains": [4]}, {"after_cycle": 9}]],
+        "solver.track_error": [False, True],
+        "recovery.kappa": [1, 2],
+    }
+    study = site.post("studies", TINY | {"vary": vary})
+    for run in study["runs"][1::3]:  # Gaps among the runs that are cancelled together.
+        site.post(f"runs/{run['id']}/cancel")
+    site.post(f"studies/{study['id']}/cancel")
+    with site.archive.write() as session:
+        for run in session.scalars(select(Run)).all():
+            columns = {name: value for name, value in vars(run).items() if name in Run.__table__.c}
+            alone = Run(**columns | {"number": None, "id": f"{run.id}-alone"})
+            add_runs(session, [alone])
+            index = select(Facet.key, Facet.text, Facet.value)
+            together, expected = (
+                set(session.execute(index.filter_by(run_number=each.number)))
+                for each in (run, alone)
+            )
+            assert together == expected
+            assert ("recovery.kappa", "", run.scenario["recovery"]["kappa"]) in together
 
 
 def test_words_tags_and_stars_follow_each_change(site):

@@ -3,6 +3,7 @@ import tomllib
 import pytest
 
 from rollforward._run.events import Failed
+from rollforward_server._services import submitting
 from rollforward_server._services.twins import find_twins
 from tests.server.sites import FAULTY, keys_of
 
@@ -62,6 +63,21 @@ def test_a_retry_replaces_only_the_runs_without_a_result(site):
     assert all(run["delay"] is not None for run in study["runs"])
     assert study["runs"][2]["twin"] == after[0]
     assert site.get(f"runs/{before[0]}")["reason"] == "the node went down"
+
+
+def test_a_retry_drafts_while_others_write_and_yields_to_one_that_comes_first(site, monkeypatch):
+    path = f"studies/{site.post('studies', sweep(1) | {'clock': 'wall'})['id']}"
+    site.post(f"{path}/cancel")
+    hash_of, first = submitting.hash_of, []
+
+    def overtaken(scenario):
+        monkeypatch.undo()
+        first.extend(ids(site.post(f"{path}/retry")))
+        return hash_of(scenario)
+
+    monkeypatch.setattr(submitting, "hash_of", overtaken)
+    assert ids(site.post(f"{path}/retry")) == first
+    assert len(site.names(status="queued")) == 3
 
 
 def test_a_run_finds_its_twin_in_its_study_or_else_in_the_archive(site):

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from sqlalchemy import select
+from sqlalchemy import insert, select
 
 from rollforward_server._accounts.roles import Caller
 from rollforward_server._bundles.foreign_events import checked_events
@@ -11,12 +11,14 @@ from rollforward_server._bundles.format import StudyRecord
 from rollforward_server._bundles.reading import StagedRun, stage
 from rollforward_server._bundles.unzipping import Unzipper, unzip
 from rollforward_server._services.archive import Archive
+from rollforward_server._services.errors import Conflict
 from rollforward_server._services.meshes import hash_of, keep_mesh
-from rollforward_server._services.runs import run_row
 from rollforward_server._services.views import Imported
 from rollforward_server._storage.facets import add_runs, index_state
 from rollforward_server._storage.recording import end_run, store_events
 from rollforward_server._storage.tables import Member, Run, Study
+
+_IDS_AT_ONCE = 1000
 
 
 def import_bundle(archive: Archive, file: Path, caller: Caller) -> Imported:
@@ -79,7 +81,17 @@ def _add_study(archive: Archive, record: StudyRecord, caller: Caller) -> bool:
         study = Study(**fields, owner=_owner(record.owner, caller))
         session.add(study)
         session.flush()
-        for position, member in enumerate(record.members):
-            fields = member.model_dump() | {"run": run_row(session, member.run)}
-            session.add(Member(study_number=study.number, position=position, **fields))
+        numbers: dict[str, int] = {}
+        ids = [member.run for member in record.members]
+        for start in range(0, len(ids), _IDS_AT_ONCE):
+            runs = select(Run.id, Run.number).where(Run.id.in_(ids[start : start + _IDS_AT_ONCE]))
+            numbers.update(session.execute(runs).all())
+        if not numbers.keys() >= set(ids):
+            raise Conflict(f"A run of study {record.id} was deleted meanwhile. Import again.")
+        members = [
+            member.model_dump(exclude={"run"})
+            | {"study_number": study.number, "position": place, "run_number": numbers[member.run]}
+            for place, member in enumerate(record.members)
+        ]
+        session.connection().execute(insert(Member), members)
     return True

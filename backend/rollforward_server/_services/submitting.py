@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from sqlalchemy import Select, insert, select, update
 from sqlalchemy.orm import Session
 
 from rollforward._run.provenance import solver_version
@@ -22,8 +23,8 @@ from rollforward_server._services.checking import checked_sizes, storable
 from rollforward_server._services.errors import Conflict
 from rollforward_server._services.meshes import hash_of
 from rollforward_server._services.reuse import equals_of, take_over
-from rollforward_server._services.runs import run_row, run_rows
-from rollforward_server._services.studies import members_of, study_row
+from rollforward_server._services.runs import run_row
+from rollforward_server._services.studies import study_row
 from rollforward_server._settings import Settings
 from rollforward_server._storage.facets import add_runs
 from rollforward_server._storage.recording import announce_status
@@ -86,18 +87,20 @@ def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submi
         session.add(study)
         session.flush()
         runs = _runs_for_study(session, study, drafts, order.afresh)
-        for position, (planned, run) in enumerate(zip(plan.runs, runs, strict=True)):
-            member = Member(
-                study_number=study.number,
-                position=position,
-                run_number=run.number,
-                label=planned.label,
-                role=planned.role,
-                values=planned.values,
-                twin=planned.twin,
-                no_recovery=planned.no_recovery,
-            )
-            session.add(member)
+        members = [
+            {
+                "study_number": study.number,
+                "position": position,
+                "run_number": run.number,
+                "label": planned.label,
+                "role": planned.role,
+                "values": planned.values,
+                "twin": planned.twin,
+                "no_recovery": planned.no_recovery,
+            }
+            for position, (planned, run) in enumerate(zip(plan.runs, runs, strict=True))
+        ]
+        session.connection().execute(insert(Member), members)
         return Submitted(study.id, created=True)
 
     return _submit_once(archive, ["study", storable(table)], order, make)
@@ -113,22 +116,35 @@ def run_again(archive: Archive, run_id: str, order: Order) -> Submitted:
 
 def retry_study(archive: Archive, study_id: str, caller: Caller) -> None:
     """Put new runs in the place of the failed and cancelled ones, which stay in the archive."""
-    with archive.write() as session:
+    with archive.read() as session:
         study = study_row(session, study_id)
         caller.must_own(study.owner)
+        spoiled = session.execute(_spoiled_members(study).add_columns(Run)).all()
+    # Drafting thousands of runs takes seconds, in which others must be able to write.
+    targets, owner = target_names(archive.settings), caller._replace(name=study.owner)
+    drafts = {}
+    for position, old in spoiled:
+        order = Order(owner, target=_former_target(archive.settings, targets, old))
+        scenario = Scenario.model_validate(old.scenario)
+        drafts[position] = _draft(archive.settings, scenario, order, given=old.given)
+    with archive.write() as session:
+        study = study_row(session, study_id)
         study.cancelled = False
-        members = members_of(session, study)
-        members = [member for member in members if member.run.status in ("failed", "cancelled")]
-        targets, drafts = target_names(archive.settings), []
-        for old in run_rows(session, [member.run.id for member in members]):
-            target = _former_target(archive.settings, targets, old)
-            order = Order(caller._replace(name=study.owner), target=target)
-            scenario = Scenario.model_validate(old.scenario)
-            drafts.append(_draft(archive.settings, scenario, order, given=old.given))
-        runs = _runs_for_study(session, study, drafts, afresh=False)
-        for member, run in zip(members, runs, strict=True):
-            member.run = run
+        # Another retry may have come first.
+        positions = [it for it in session.scalars(_spoiled_members(study)) if it in drafts]
+        runs = _runs_for_study(session, study, [drafts[it] for it in positions], afresh=False)
+        replacements = [
+            {"study_number": study.number, "position": position, "run_number": run.number}
+            for position, run in zip(positions, runs, strict=True)
+        ]
+        session.execute(update(Member), replacements)
     ring(archive.settings, study_id)
+
+
+def _spoiled_members(study: Study) -> Select[int]:
+    """The positions whose runs ended without a result."""
+    members = select(Member.position).filter_by(study_number=study.number).join(Run)
+    return members.where(Run.status.in_(("failed", "cancelled"))).order_by(Member.position)
 
 
 def _former_target(settings: Settings, targets: list[str], run: Run) -> str:

@@ -15,6 +15,8 @@ from sqlalchemy.orm import Session
 from rollforward_server._settings import Settings
 
 _WAIT_SECONDS = 60
+# A writer whose changes outgrow its cache slows down, and shuts out readers until it ends.
+_READER_CACHE_KIB, _WRITER_CACHE_KIB = 2000, 100_000
 _WRITER_LOCK = int.from_bytes(b"rollfwd")
 
 
@@ -63,7 +65,10 @@ def _sqlite(file: Path) -> Engine:
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if _is_writing(connection) else "BEGIN")
+        writing = _is_writing(connection)
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+        cache = _WRITER_CACHE_KIB if writing else _READER_CACHE_KIB
+        connection.exec_driver_sql(f"PRAGMA cache_size = -{cache}")
 
     return engine
 

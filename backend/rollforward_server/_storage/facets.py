@@ -1,15 +1,14 @@
 """What a run can be found and sorted by. Call `index_state` after changing a run."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.orm import Session
 
-from rollforward_server._storage.columns import storable_text
+from rollforward_server._storage.columns import now, storable_text
 from rollforward_server._storage.tables import Facet, Run
 
 FIGURES = ("dofs", "subdomains", "cycles", "crossing", "seconds", "setup_seconds", "error_max")
@@ -24,7 +23,8 @@ _INSERT_SPAN = insert(Facet).from_select(
         Run.number.between(bindparam("first"), bindparam("last"))
     ),
 )
-Entries = list[tuple[str, Any]]
+Table = dict[str, Any]
+Entry = tuple[str, str, float]
 
 
 def encode(value: Any) -> tuple[str, float]:
@@ -56,30 +56,33 @@ def flatten(table: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]
 
 
 def add_runs(session: Session, runs: Sequence[Run]) -> None:
+    moment = now()
+    for run in runs:
+        run.created_at = run.created_at or moment
     session.add_all(runs)
     session.flush()
-    _insert(session, ((run, [*flatten(run.scenario), *_state(run)]) for run in runs))
+    _insert(session, {run.number: run.scenario | _state(run, STATE_KEYS) for run in runs})
 
 
 def index_state(session: Session, *runs: Run, keys: Sequence[str] = STATE_KEYS) -> None:
     numbers = [run.number for run in runs]
     stale = delete(Facet).where(Facet.run_number.in_(numbers), Facet.key.in_(keys))
     session.connection().execute(stale)
-    _insert(session, ((run, [entry for entry in _state(run) if entry[0] in keys]) for run in runs))
+    _insert(session, {run.number: _state(run, keys) for run in runs})
 
 
-def _state(run: Run) -> Entries:
-    text = " ".join([run.id[:8], run.name, run.note, *run.tags])
-    return [
-        *((key, getattr(run, key)) for key in _COLUMNS),
-        ("tag", run.tags),
-        ("word", words(text)),
-    ]
+def _state(run: Run, keys: Sequence[str]) -> Table:
+    def value_of(key: str) -> Any:
+        if key == "word":
+            return words(" ".join([run.id[:8], run.name, run.note, *run.tags]))
+        return run.tags if key == "tag" else getattr(run, key)
+
+    return {key: value_of(key) for key in keys}
 
 
-def _facets(entries: Entries) -> set[tuple[str, str, float]]:
+def _facets(table: Table) -> set[Entry]:
     found = set()
-    for key, given in entries:
+    for key, given in flatten(table):
         values = given if isinstance(given, list) else [given]
         # A fault may list a million subdomains; only the first few can be searched for.
         for value in values if key in STATE_KEYS else values[:_LONGEST_LIST]:
@@ -88,20 +91,31 @@ def _facets(entries: Entries) -> set[tuple[str, str, float]]:
     return found
 
 
-def _insert(session: Session, runs: Iterable[tuple[Run, Entries]]) -> None:
+def _spans(tables: dict[int, Table]) -> Iterator[tuple[Entry, int, int]]:
+    """Each facet, with the first and the last of consecutive run numbers that all have it."""
+    began: dict[Entry, int] = {}
+    for number in sorted({*tables, *(number + 1 for number in tables)}):
+        before, table = tables.get(number - 1, {}), tables.get(number, {})
+        old, new = _facets(_differing(before, table)), _facets(_differing(table, before))
+        for entry in old - new:
+            yield entry, began.pop(entry), number - 1
+        began |= dict.fromkeys(new - old, number)
+
+
+def _differing(table: Table, other: Table) -> Table:
+    """The part of `table` that `other` does not share."""
+    return {
+        name: _differing(value, other.get(name) or {}) if isinstance(value, dict) else value
+        for name, value in table.items()
+        if value != other.get(name)
+    }
+
+
+def _insert(session: Session, tables: dict[int, Table]) -> None:
     """A study's runs agree in most keys, so each facet is sent once for a span of run numbers."""
-    spans = defaultdict[tuple[str, str, float], list[list[int]]](list)
-    for run, entries in runs:
-        number = run.number
-        for facet in _facets(entries):
-            if spans[facet] and spans[facet][-1][1] == number - 1:
-                spans[facet][-1][1] = number
-            else:
-                spans[facet].append([number, number])
     rows = [
         {"key": key, "text": text, "value": value, "first": first, "last": last}
-        for (key, text, value), ends in sorted(spans.items())
-        for first, last in ends
+        for (key, text, value), first, last in sorted(_spans(tables))
     ]
     if rows:
         session.connection().execute(_INSERT_SPAN, rows)
