@@ -17,6 +17,13 @@ TEXTS = {
     "JSON nesting": ('{"a":' * 100_000, "nested"),
     "YAML nesting": ("a: " + "[" * 100_000, "nest"),
     "aliases": (ALIAS_BOMB, "limit of 500,000 values"),
+    "aliases of text": (f"a: &a {'x' * 100_000}\nb: [{'*a,' * 1000}]", "limit of 500,000 values"),
+    "merges": (
+        f"a: &a {{{','.join(map(str, range(10_000)))}}}\nb:\n" + "- <<: *a\n" * 100_000,
+        "limit of 500,000 values",
+    ),
+    "key length": (f"[vary.{'a' * 101}]", "longer than 100 characters"),
+    "open strings": ("a = " + '\\"""a\n' * 100_000 + "\\", "line 1 .*not valid TOML"),
     "digits": ('{"ranks": ' + "9" * 100_000 + "}", "too large"),
 }
 TABLES = {
@@ -49,7 +56,7 @@ def test_a_table_past_a_limit_is_refused(case):
 
 def test_a_flood_of_mistakes_gives_a_short_message():
     with pytest.raises(ScenarioError) as caught:
-        to_scenario({f"key{n}" * 100: n for n in range(10_000)})
+        to_scenario({f"key{n}" * 10: n for n in range(10_000)})
     assert len(str(caught.value)) < 10_000
 
 
@@ -61,6 +68,8 @@ def test_a_study_is_counted_before_it_is_planned():
     faults = [{"subdomains": [0] * 100_000}]
     with pytest.raises(ScenarioError, match="values each; the limit"):
         plan_study({"faults": faults, "vary": {"recovery.kappa": axis}})
+    with pytest.raises(ScenarioError, match="values each; the limit"):
+        plan_study({"problem": {"neumann": ["a" * 10**6]}, "vary": {"recovery.kappa": axis}})
 
 
 def test_a_mesh_file_past_the_limit_is_not_read(tmp_path):

@@ -123,6 +123,18 @@ def test_text_as_windows_saves_it_gives_the_same_mesh(name, encoding, tmp_path):
     assert_is_the_sample(read(("\n" + text).replace("\n", " \r\n\r\n").encode(encoding)))
 
 
+@pytest.mark.parametrize("name", [name for name in WRITERS if name.startswith("text")])
+def test_text_with_old_mac_line_ends_gives_the_same_mesh(name, tmp_path):
+    assert_is_the_sample(read(written(name, tmp_path).replace(b"\n", b"\r")))
+
+
+def test_faces_are_gathered_by_their_numbers():
+    triangles = "Triangles 3\n1 2 3 8\n1 2 4 2\n1 3 4 8"
+    named = read_any(MEDIT.replace("Triangles 1\n1 2 3 8", triangles).encode()).named_faces
+    faces = {name: np.vstack(blocks).tolist() for name, blocks in named.items()}
+    assert faces == {"8": [[0, 1, 2], [0, 2, 3]], "2": [[0, 1, 3]]}
+
+
 def test_an_abaqus_file_has_no_end_mark_but_its_unused_nodes_betray_a_cut(tmp_path):
     lines = written("text.inp", tmp_path).splitlines()
     assert read(b"\n".join(lines)).notices == ()

@@ -1,4 +1,5 @@
 import codecs
+import re
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,9 @@ SAVED_AS = {
     "Windows-1252": lambda text: text.encode("cp1252"),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "blank lines": lambda text: ("\n" + text.replace("\n", "  \n\n")).encode(),
+    "no-break spaces": lambda text: re.sub(
+        r"(?m)^ +|(?<=[=:]) | (?==)", lambda spaces: "\xa0" * len(spaces[0]), text
+    ).encode(),
     "upper case": lambda text: text.upper().replace("WÜRFEL", "Würfel").encode(),
     "quoted numbers": lambda text: (
         text.replace("1e-11", '"1e-11"').replace("0.4", '"0.4"').encode()
@@ -87,7 +91,8 @@ def test_ordinary_files_give_the_same_scenario(language, way, tmp_path):
         ("mesh:\n  levels: 1\n  levels: 2", "line 3 .*'levels' is repeated"),
         ("[mesh]\nkind = cube", "line 2 .*quotes"),
         ('{"ranks": 1,\n', "line 2.*not valid JSON"),
-        ("mesh:\n\tlevels: 1", "line 2 .*not valid YAML"),
+        ("mesh:\n\tlevels: 1", "line 2 .*not valid YAML: indent with spaces"),
+        ('{"ranks": 1,\n}', "line 1 .*trailing comma"),
         ("name: !!python/name:os.system x", "line 1 .*without tags"),
         ("ranks: 1\n---\nranks: 2", "line 3 .*second document"),
         ("- 1", "must be a table"),
@@ -102,6 +107,11 @@ def test_yaml_keeps_words_and_leading_zeros_as_written_and_follows_aliases():
     table = parse_text("name: no\nranks: 010\nfaults: [&a {rank: 1}, {<<: *a, after_cycle: 2}]")
     faults = [{"rank": 1}, {"rank": 1, "after_cycle": 2}]
     assert table == {"name": "no", "ranks": 10, "faults": faults}
+
+
+def test_toml_strings_keep_their_case_whatever_quotes_they_hold():
+    text = 'A = """B "C" \\""" D\nE""""\nF = "G \\" H" # "I\nJ = \'K"\'\nL = TRUE'
+    assert parse_text(text) == {"a": 'B "C" """ D\nE"', "f": 'G " H', "j": 'K"', "l": True}
 
 
 def test_text_pasted_together_from_several_sources():

@@ -44,16 +44,8 @@ def _by_name(vertices: Ints, names: list[str], named: dict[str, list[Ints]]) -> 
     """Positions among the boundary faces. Three corners of a quadrilateral find its two halves."""
     position = {tuple(face): index for index, face in enumerate(vertices.tolist())}
     chosen = []
-    for name in dict.fromkeys(names):
-        alike = [known for known in named if known.casefold() == name.strip().casefold()]
-        if not alike:
-            listed = dotted(", ".join(sorted(named, key=str.isdecimal)[:_NAMES_SHOWN]))
-            has = f"It has: {listed}" if named else "It names none; use problem.neumann_where"
-            hint = did_you_mean(name, list(named)) or "."
-            message = f'the mesh has no faces named "{dotted(name)}"{hint} {has}'
-            raise ScenarioError("problem.neumann", message)
-        blocks = named[name if name in named else alike[0]]
-        faces = (face for block in blocks for face in np.sort(block, axis=1).tolist())
+    for name in _as_in_file(names, list(named)):
+        faces = (face for block in named[name] for face in np.sort(block, axis=1).tolist())
         found = [position[t] for face in faces for t in combinations(face, 3) if t in position]
         if not found:
             raise ScenarioError(
@@ -61,6 +53,22 @@ def _by_name(vertices: Ints, names: list[str], named: dict[str, list[Ints]]) -> 
             )
         chosen += found
     return chosen
+
+
+def _as_in_file(names: list[str], known: list[str]) -> list[str]:
+    """Each name once, as the file spells it. Case matters only where it tells two names apart."""
+    exact, folded = set(known), {name.casefold(): name for name in reversed(known)}
+    found = []
+    for name in names:
+        spelling = name if name in exact else folded.get(name.strip().casefold())
+        if spelling is None:
+            listed = dotted(", ".join(sorted(known, key=str.isdecimal)[:_NAMES_SHOWN]))
+            has = f"It has: {listed}" if known else "It names none; use problem.neumann_where"
+            hint = did_you_mean(name, known) or "."
+            message = f'the mesh has no faces named "{dotted(name)}"{hint} {has}'
+            raise ScenarioError("problem.neumann", message)
+        found.append(spelling)
+    return list(dict.fromkeys(found))
 
 
 def _floating_cells(mesh: Mesh, dirichlet: Ints, may_have_parts: bool) -> Ints:

@@ -89,7 +89,9 @@ def check_conforming(mesh: Mesh, uncut_diagonals: Ints) -> None:
 def _first_covered(mesh: Mesh, probes: Floats) -> int | None:
     """The first probe that lies in one of the cells whose centres are nearest to it."""
     corners = mesh.points[mesh.cells]
-    tree = KDTree(corners.mean(axis=1))
+    # The tree cannot split equal centres, and would go through them all for each probe.
+    centres, distinct = np.unique(corners.mean(axis=1), axis=0, return_index=True)
+    tree, corners = KDTree(centres), corners[distinct]
     inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     nearest = np.arange(min(_PROBE_CANDIDATES, len(corners))) + 1
     for start in range(0, len(probes), _PROBE_CHUNK):

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 from rollforward._scenario.model import Scenario
@@ -48,11 +48,15 @@ def all_keys(schema: Schema | None = None, prefix: str = "") -> Iterator[str]:
         yield from all_keys(inner.get("items", inner), prefix + name + index)
 
 
-@lru_cache(maxsize=256)
-def takes_fractions(name: str) -> bool:
-    """Whether a key of this name, in any table, holds numbers that need not be whole."""
-    schemas = (schema_at(key.split(".")) or {} for key in all_keys() if key.split(".")[-1] == name)
-    return any(schema.get("items", schema)["type"] == "number" for schema in schemas)
+@cache
+def fractional_names() -> set[str]:
+    """The keys, without their tables, that hold numbers which need not be whole."""
+    schemas = {key: schema_at(key.split(".")) or {} for key in all_keys()}
+    return {
+        key.rpartition(".")[2]
+        for key, schema in schemas.items()
+        if schema.get("items", schema)["type"] == "number"
+    }
 
 
 def _number(value: float) -> str:

@@ -7,6 +7,9 @@ SCENARIO_BYTES = 2 * 2**20
 SCENARIO_NESTING = 16
 SCENARIO_VALUES = 500_000
 """Counted after YAML's aliases are expanded."""
+CHARACTERS_A_VALUE = 100
+"""A long text counts as several values, since an alias or a study repeats it for nothing."""
+KEY_CHARACTERS = 100
 
 FORMULA_CHARACTERS = 4_000
 FORMULA_NESTING = 50

@@ -9,19 +9,17 @@ from typing import Any
 from rollforward._scenario import limits
 from rollforward._scenario.decoding import decode
 from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.formats.commas import refuse_decimal_commas
 from rollforward._scenario.formats.json import read_json
-from rollforward._scenario.formats.lines import DECIMAL_COMMA, TOO_DEEP, line_at, line_error
+from rollforward._scenario.formats.lines import TOO_DEEP
 from rollforward._scenario.formats.toml import read_toml
-from rollforward._scenario.keys import takes_fractions
 from rollforward._scenario.tables import Table, dotted, flatten, plain_key, plain_table, set_key
 
 _TEXT_KEYS = {"name", "path", "solution", "source", "boundary", "neumann_where"}
 _FIRST_LINE = re.compile(r"^[ \t]*([^#\s].*)", re.MULTILINE)
 _TOML_START = re.compile(r"""\[|[\w"'. \t-]+=""")
-_COMMA_NUMBER = re.compile(
-    r"""(?<![\w.])([\w.]+)["']?[ \t]*[=:][ \t]*["']?([+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?)\b"""
-)
-_NUMBER_LIST = re.compile(r"""(?<!\w)(\w+)["']?[ \t]*[=:][ \t]*\[([0-9eE+, -]*)\]""")
+# Text that is pasted from a web page has no-break spaces.
+_PASTED_SPACES = re.compile(r"^[ \xa0]+|(?<=[=:])\xa0|\xa0(?==)", re.MULTILINE)
 
 
 def _read_yaml(text: str) -> object:
@@ -37,7 +35,7 @@ def parse_text(data: bytes | str, suffix: str | None = None) -> Table:
     """Read TOML, JSON or YAML. Without a known file ending, the first line tells which."""
     if len(data) > limits.SCENARIO_BYTES:
         raise ScenarioError("", f"larger than the limit of {limits.SCENARIO_BYTES >> 20} MiB")
-    text = re.sub(r"(?<=[=:])\xa0", " ", decode(data))  # as pasted from a web page
+    text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), decode(data))
     if "\0" in text:
         raise ScenarioError("", "not a text file; a scenario is TOML, JSON or YAML")
     reader = _READERS.get((suffix or "").lower().lstrip(".")) or _guess_reader(text)
@@ -49,7 +47,7 @@ def parse_text(data: bytes | str, suffix: str | None = None) -> Table:
         raise
     except (ValueError, OverflowError):
         raise ScenarioError("", "a number or an escape is too large") from None
-    _refuse_decimal_commas(table, text)
+    refuse_decimal_commas(table, text)
     return table
 
 
@@ -58,25 +56,6 @@ def _guess_reader(text: str) -> Callable[[str], object]:
     if first is None or _TOML_START.match(first[1]):
         return read_toml
     return read_json if first[1].startswith("{") else _read_yaml
-
-
-def _refuse_decimal_commas(table: Table, text: str) -> None:
-    """YAML, and quotes, let 0,5 through as text. Its line is known only here."""
-    found: set[tuple[str, str]] = set()
-    waiting: list[tuple[str, Any]] = list(table.items())
-    while waiting:
-        key, value = waiting.pop()
-        if isinstance(value, dict | list):
-            waiting += value.items() if isinstance(value, dict) else [(key, v) for v in value]
-        elif isinstance(value, str) and key not in ("name", "path", "neumann"):
-            found.add((key, value))
-    for match in _COMMA_NUMBER.finditer(text):
-        if (plain_key(match[1]), match[2]) in found:
-            raise line_error(text, line_at(text, match.start()), DECIMAL_COMMA)
-    for match in _NUMBER_LIST.finditer(text):  # [1,5, 10] is valid, but hardly meant as three.
-        mixed = ", " in match[2] and re.search("[0-9],[0-9]", match[2])
-        if mixed and takes_fractions(plain_key(match[1])):
-            raise line_error(text, line_at(text, match.start()), DECIMAL_COMMA)
 
 
 def read_table(path: str | PathLike[str]) -> Table:

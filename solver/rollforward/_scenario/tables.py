@@ -12,6 +12,7 @@ from rollforward._scenario import limits
 from rollforward._scenario.errors import ScenarioError
 
 Table = dict[str, Any]
+TOO_MANY_VALUES = f"more than the limit of {limits.SCENARIO_VALUES:,} values"
 
 
 def plain_key(key: object) -> str:
@@ -29,15 +30,15 @@ class _Copier:
         self.values = 0
 
     def copy(self, value: Any, path: tuple[object, ...] = ()) -> Any:
-        self.values += 1
+        self.values += 1 + (len(value) // limits.CHARACTERS_A_VALUE if type(value) is str else 0)
         if self.values > limits.SCENARIO_VALUES:
-            raise ScenarioError("", f"more than the limit of {limits.SCENARIO_VALUES:,} values")
+            raise ScenarioError("", TOO_MANY_VALUES)
         if len(path) > limits.SCENARIO_NESTING:
             message = f"nested deeper than the limit of {limits.SCENARIO_NESTING}"
             raise ScenarioError(dotted(path[0]), message)
         if value is None or isinstance(value, str | bool):
             return value
-        if isinstance(value, numbers.Integral):
+        if isinstance(value, int | numbers.Integral):
             if abs(int(value)) > 10**100:
                 raise ScenarioError(dotted(*path), "the number is too large")
             return int(value)
@@ -54,6 +55,9 @@ class _Copier:
     def _table(self, given: Mapping[Any, Any], path: tuple[object, ...]) -> Table:
         table: Table = {}
         for key, value in given.items():
+            if len(str(key)) > limits.KEY_CHARACTERS:
+                message = f"the key is longer than {limits.KEY_CHARACTERS} characters"
+                raise ScenarioError(dotted(*path, key), message)
             if (key := plain_key(key)) in table:
                 raise ScenarioError(dotted(*path, key), "the key is repeated")
             table[key] = self.copy(value, (*path, key))

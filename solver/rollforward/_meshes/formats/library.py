@@ -67,9 +67,11 @@ def contents_of(
         corners = contents.add(_SHAPES[kind], block.data)
         if _SHAPES[kind] in SURFACES and tags in mesh.cell_data:
             marks = mesh.cell_data[tags][number].ravel()
-            for tag in np.unique(marks):
+            order = np.argsort(marks, kind="stable")
+            distinct, starts = np.unique(marks[order], return_index=True)
+            for tag, faces in zip(distinct, np.split(corners[order], starts)[1:], strict=True):
                 for name in names(int(tag)):
-                    contents.name(name, corners[marks == tag])
+                    contents.name(name, faces)
     return contents
 
 

@@ -8,12 +8,12 @@ from rollforward._meshes.formats.library import check_count, contents_of, throug
 from rollforward._scenario.decoding import decode
 
 _TAGS = ("gmsh:physical", "medit:ref", "CellEntityIds")
-_KIND = re.compile(rb"^[ \t]*(ASCII|BINARY)\s*^[ \t]*DATASET", re.IGNORECASE | re.MULTILINE)
+_KIND = re.compile(rb"(?<=[\r\n])[ \t]*(ASCII|BINARY)\s+DATASET", re.IGNORECASE)
 
 
 def read_vtk(data: bytes) -> Contents:
     if (kind := _KIND.search(data)) and kind[1].upper() == b"ASCII":
-        version = re.search(rb"[0-9]\.[0-9]|$", data.partition(b"\n")[0])
+        version = re.search(rb"[0-9]\.[0-9]|$", re.split(rb"[\r\n]", data, maxsplit=1)[0])
         body = decode(data[kind.start() :]).rstrip() + "\n"
         # A blank line ends a METADATA section, and confuses meshio anywhere else.
         body = re.sub(r"\n\s*\n", "\n", re.sub(r"(?s)\nMETADATA\b.*?(?=\n[ \t]*\n|\Z)", "", body))

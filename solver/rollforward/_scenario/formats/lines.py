@@ -9,20 +9,24 @@ from rollforward._scenario.tables import Table, plain_key
 
 DECIMAL_COMMA = "a number has a decimal comma; write 0.5, not 0,5, and no thousands separator"
 TOO_DEEP = f"lists and tables are nested more than {limits.SCENARIO_NESTING} deep"
+QUOTED = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
+"""A string of JSON or TOML. It matches an unclosed one too, so that no search starts over."""
 _COMMA_IN_VALUE = re.compile(r"[=:]\s*[+-]?[0-9]+,[0-9]")
 
 
+def line_of(text: str, line: int) -> str:
+    """Lines count from 1."""
+    return text.split("\n")[:line][-1]
+
+
 def line_error(text: str, line: int, cause: str) -> ScenarioError:
-    """`line` counts from 1."""
-    lines = text.split("\n")
-    shown = lines[min(line, len(lines)) - 1].strip()
+    shown = line_of(text, line).strip()
     quote = f" ({ascii(shown[:80])[1:-1] if not shown.isprintable() else shown[:80]})"
     return ScenarioError("", f"line {line}{quote if shown else ''}: {cause}")
 
 
 def syntax_error(text: str, line: int, language: str, cause: str) -> ScenarioError:
-    lines = text.split("\n")
-    if _COMMA_IN_VALUE.search(lines[min(line, len(lines)) - 1]):
+    if _COMMA_IN_VALUE.search(line_of(text, line)):
         return line_error(text, line, DECIMAL_COMMA)
     return line_error(text, line, f"not valid {language}: {cause}")
 

@@ -5,12 +5,14 @@ import tomllib
 
 from rollforward._scenario import limits
 from rollforward._scenario.errors import ScenarioError
-from rollforward._scenario.formats.lines import TOO_DEEP, line_error, syntax_error
+from rollforward._scenario.formats.lines import QUOTED, TOO_DEEP, line_error, syntax_error
 from rollforward._scenario.tables import Table
 
-_STRING_OR_COMMENT = r'''"""(?:[^\\]|\\.)*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*"?|\#[^\n]*'''
+_LONG_STRING = r'"{3}[^"\\]*(?:(?:\\.?|"(?!""))[^"\\]*)*"{0,5}'
 _LITERAL_STRING = r"'''.*?(?:'''|\Z)|'[^'\n]*'?"
-_WORD = re.compile(rf"{_STRING_OR_COMMENT}|{_LITERAL_STRING}|(?P<bare>[\w.-]+)", re.DOTALL)
+_WORD = re.compile(
+    rf"{_LONG_STRING}|{QUOTED}|{_LITERAL_STRING}|#[^\n]*|(?P<bare>[\w.-]+)", re.DOTALL
+)
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{limits.SCENARIO_NESTING}}}")
 

@@ -8,8 +8,8 @@ import yaml
 
 from rollforward._scenario import limits
 from rollforward._scenario.errors import ScenarioError
-from rollforward._scenario.formats.lines import TOO_DEEP, line_error, put, syntax_error
-from rollforward._scenario.tables import Table
+from rollforward._scenario.formats.lines import TOO_DEEP, line_error, line_of, put, syntax_error
+from rollforward._scenario.tables import TOO_MANY_VALUES, Table
 
 _PARSER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -22,7 +22,9 @@ def read_yaml(text: str) -> object:
         return _Builder(text).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise syntax_error(text, line, "YAML", error.problem or "") from None
+        has_tab = re.match(" *\t", line_of(text, line))
+        cause = "indent with spaces, not tabs" if has_tab else error.problem or ""
+        raise syntax_error(text, line, "YAML", cause) from None
     except yaml.reader.ReaderError as error:
         line = text.encode(errors="replace").count(b"\n", 0, error.position) + 1
         raise syntax_error(text, line, "YAML", "it holds a control character") from None
@@ -42,6 +44,7 @@ class _Builder:
         self._text = text
         self._events: Iterator[Any] = yaml.parse(text.encode(errors="replace"), _PARSER)
         self._anchors: dict[str, object] = {}
+        self._merged_keys = 0
 
     def document(self) -> object:
         values: list[object] = []
@@ -80,6 +83,9 @@ class _Builder:
             put(table, key.value, value, self._text, getattr(key.start_mark, "index", 0))
         if isinstance(table.get("<<"), dict):
             merged: Table = table.pop("<<")
+            self._merged_keys += len(merged)  # A merge copies, where an alias only refers.
+            if self._merged_keys > limits.SCENARIO_VALUES:
+                raise ScenarioError("", TOO_MANY_VALUES)
             return merged | table
         return table
 
