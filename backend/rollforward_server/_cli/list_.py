@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from rollforward_server._cli.options import json_option
-from rollforward_server._cli.remote import print_table, with_client
+from rollforward_server._cli.remote import with_client
+from rollforward_server._cli.terminal import print_table
 
 if TYPE_CHECKING:
     from rollforward_server import Client

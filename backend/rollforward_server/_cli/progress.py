@@ -7,7 +7,8 @@ import click
 
 from rollforward._run.events import Event, Noticed, Started, Stepped
 from rollforward._run.results import Result
-from rollforward_server._cli.terminal import figure, printable, status_of
+from rollforward_server._cli.results import status_of
+from rollforward_server._cli.terminal import figure, printable
 from rollforward_server._operations.signals import unwinding_on_termination
 
 if TYPE_CHECKING:

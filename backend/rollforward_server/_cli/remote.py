@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rollforward_server._cli.errors import BadInput
+from rollforward_server._cli.terminal import print_table
 
 if TYPE_CHECKING:
     from rollforward_server._services.views import RunDetail, StudyDetail
@@ -28,23 +29,6 @@ def with_client(command: Callable[..., None]) -> Callable[..., None]:
             raise kind(str(error)) from None
 
     return connected
-
-
-def print_table(headings: list[str], rows: list[list[object]]) -> None:
-    lines = [headings, *([_shown(value) for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.4g}"
-    if isinstance(value, int):
-        return f"{value:,}"
-    # A colleague's name for a run must not steer this terminal.
-    text = "" if value is None else str(value)
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def print_item(item: "RunDetail | StudyDetail", as_json: bool) -> None:

@@ -30,7 +30,7 @@ def run(file: Path, changes: tuple[str, ...], as_json: bool, out: Path | None) -
     from rollforward._scenario.checking import to_scenario
     from rollforward._scenario.reading import apply_settings, read_table
     from rollforward_server._cli.progress import print_event
-    from rollforward_server._cli.terminal import result_table
+    from rollforward_server._cli.results import result_table
     from rollforward_server._operations.signals import unwinding_on_termination
 
     table = apply_settings(read_table(file), changes)

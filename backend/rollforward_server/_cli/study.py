@@ -31,7 +31,7 @@ def study(file: Path, changes: tuple[str, ...], as_json: bool, report: Path | No
     from rollforward._scenario.reading import apply_settings, read_table
     from rollforward._scenario.study import plan_study
     from rollforward_server._cli.progress import watch_study
-    from rollforward_server._cli.terminal import study_table
+    from rollforward_server._cli.results import study_table
     from rollforward_ui._runs import time_unit
 
     plan = plan_study(apply_settings(read_table(file), changes))

@@ -1,12 +1,8 @@
-"""Results as plain text."""
+"""Plain text for the terminal."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from rollforward._run.results import Recovery, Result
-
-if TYPE_CHECKING:
-    from rollforward_ui._runs import Run
+import click
 
 
 def figure(value: float | None, form: str) -> str:
@@ -34,59 +30,14 @@ def columns(rows: Sequence[Sequence[str]], left: int) -> str:
     )
 
 
-def status_of(result: Result) -> str:
-    return result.status.replace("_", " ")
+def print_table(headings: list[str], rows: list[list[object]]) -> None:
+    lines = [headings, *([_shown(value) for value in row] for row in rows)]
+    click.echo(columns(lines, left=len(headings)))
 
 
-def result_table(result: Result) -> str:
-    unit = "s" if result.scenario.clock == "wall" else "cycles"
-    rows = [
-        ("status", status_of(result)),
-        ("unknowns", figure(result.dofs, ",")),
-        ("subdomains", figure(result.subdomains, ",")),
-        ("global cycles", str(result.cycles)),
-        (f"crossing ({unit})", figure(result.crossing, ".2f")),
-        ("solve (s)", figure(result.seconds, ".3f")),
-        ("set-up (s)", figure(result.setup_seconds, ".3f")),
-        ("max error", figure(result.error_max, ".3e")),
-        *(("fault", _describe(recovery)) for recovery in result.recoveries),
-    ]
-    return columns(rows, left=2)
-
-
-def _describe(recovery: Recovery) -> str:
-    lost = recovery.subdomains
-    what = f"subdomain {lost[0]}" if len(lost) == 1 else f"{len(lost):,} subdomains"
-    text = f"{what} lost after cycle {recovery.after_cycle}"
-    if recovery.dead_ranks:
-        text += f" with rank {', '.join(map(str, recovery.dead_ranks))}"
-    if recovery.strategy == "none":
-        return f"{text}; no recovery"
-    if recovery.ended_by == "rollback":
-        return f"{text}; rolled back"
-    counts = f"n_F = {recovery.faulty_cycles}, n_I = {recovery.healthy_cycles:.3g}"
-    bound = "" if recovery.sigma is None else f", sigma = {recovery.sigma:.2e}"
-    return f"{text}; {recovery.strategy}: {counts}{bound}"
-
-
-def study_table(runs: Sequence["Run"]) -> str:
-    rows = [
-        ("run", "status", "cycles", "crossing", "delay", "whole cycles", "n_F", "n_I", "seconds")
-    ]
-    for run in runs:
-        result = run.result
-        recovered = [it for it in result.recoveries if it.faulty_cycles or it.healthy_cycles]
-        rows.append(
-            (
-                printable(run.label),
-                status_of(result),
-                str(result.cycles),
-                figure(result.crossing, ".2f"),
-                figure(run.delay, ".2f"),
-                figure(run.whole_cycle_delay, ".2f"),
-                str(sum(it.faulty_cycles for it in recovered)) if recovered else "-",
-                f"{sum(it.healthy_cycles for it in recovered):.2f}" if recovered else "-",
-                figure(result.seconds, ".2f"),
-            )
-        )
-    return columns(rows, left=2)
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "" if value is None else printable(str(value))

@@ -6,7 +6,7 @@ import click
 
 from rollforward_server._accounts.roles import LOCAL
 from rollforward_server._cli.local import with_archive
-from rollforward_server._cli.remote import print_table
+from rollforward_server._cli.terminal import print_table
 
 if TYPE_CHECKING:
     from rollforward_server._services.archive import Archive

@@ -41,9 +41,8 @@ def reproduce(size: str, folder: Path, run_study: RunStudy) -> Outcome:
     for study, path in files.items():
         if not path.exists():
             path.write_text(study.text, "utf-8")
-    plans = {
-        study: _plan(path) for study, path in files.items()
-    }  # All are checked before any runs.
+    # All are checked before any runs.
+    plans = {study: _plan(path) for study, path in files.items()}
     sections, sizes, converged = [], [], True
     for study, plan in plans.items():
         experiment = EXPERIMENTS[study.stem]

@@ -26,12 +26,6 @@ class StudyOutcome:
     def results(self) -> list[Result]:
         return [run.result for run in self.runs]
 
-    def delay(self, index: int) -> float | None:
-        return self.runs[index].delay
-
-    def whole_delay(self, index: int) -> float | None:
-        return self.runs[index].whole_cycle_delay
-
     def to_dict(self) -> dict[str, Any]:
         """As the API gives a study, but with each run's whole result."""
 
