@@ -25,7 +25,7 @@ PROMISED = {
         POST runs, PATCH runs/{id}, POST runs/{id}/cancel, POST runs/{id}/again,
         POST runs/{id}/faults, POST studies, PATCH studies/{id}, POST studies/{id}/cancel,
         POST studies/{id}/retry, DELETE bin, POST meshes, POST import""",
-    "admin": "GET users, POST users, PATCH users/{name}",
+    "admin": "GET users, POST users, PATCH users/{name}, DELETE meshes",
 }
 
 

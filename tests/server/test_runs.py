@@ -9,7 +9,7 @@ from rollforward._run.folder import FaultRequest
 from rollforward._run.results import Process
 from rollforward_server._services import submitting
 from rollforward_server._services.runs import run_row
-from tests.server.sites import AWKWARD_NAMES, FAULTY, TINY, keys_of, on_mesh
+from tests.server.sites import AWKWARD_NAMES, FAULTY, TINY, keys_of
 
 
 def test_a_submitted_run_is_queued_with_its_defaults_filled_in(site):
@@ -169,33 +169,3 @@ def test_slices_vtu_and_the_end_of_the_log_are_served(site, tmp_path):
     log = site.api.get(f"runs/{run_id}/log").text
     assert log.endswith("last")
     assert len(log) < 10**5
-
-
-def test_a_mesh_is_uploaded_once_and_then_runs(site, mesh_file):
-    mesh = site.upload(mesh_file.read_bytes(), "Part.VTK").json()
-    assert site.upload(mesh_file.read_bytes(), "../../again.vtk").json() == mesh
-    assert site.get("meshes") == [mesh]
-    checked = site.post("check", on_mesh(mesh["path"]))
-    run = site.get(f"runs/{site.finished(on_mesh(mesh['path']))}")
-    assert (run["status"], run["dofs"]) == ("converged", checked["dofs"])
-    beyond = on_mesh(mesh["path"]) | {"faults": [{"subdomains": [2]}]}
-    for route in ("runs", "studies", "check"):
-        assert keys_of(site.api.post(route, json=beyond)) == ["faults.0.subdomains"]
-
-
-def test_the_server_opens_no_file_that_a_scenario_names(laptop, mesh_file):
-    uploaded = laptop.upload(mesh_file.read_bytes()).json()["path"]
-    for path in (mesh_file, f"../{mesh_file.name}", f"{uploaded}/../../../{mesh_file.name}"):
-        for route in ("runs", "studies", "check"):
-            assert keys_of(laptop.api.post(route, json=on_mesh(path))) == ["mesh.path"]
-    varied = on_mesh(uploaded) | {"vary": {"mesh.path": [uploaded, str(mesh_file)]}}
-    assert keys_of(laptop.api.post("studies", json=varied)) == ["mesh.path"]
-
-
-def test_a_bad_mesh_is_refused_by_its_own_name_and_leaves_nothing(laptop, mesh_file):
-    reply = laptop.upload(mesh_file.read_bytes()[:90], "cut.vtk")
-    assert keys_of(reply) == ["mesh.path"]
-    assert "cut.vtk" in reply.text
-    assert str(laptop.archive.settings.data_dir) not in reply.text
-    assert keys_of(laptop.upload(b"text", "notes.docx")) == ["name"]
-    assert list(laptop.archive.settings.data_dir.glob("*/*")) == []

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from rollforward_server._settings import Settings, SettingsError
 
-LOCAL = "local"
+LOCAL_TARGET = "local"
 
 
 class Target(BaseModel):
@@ -36,10 +36,14 @@ class Target(BaseModel):
 
 def load_targets(settings: Settings) -> dict[str, Target]:
     targets = _read_targets(settings.targets_file) if settings.targets_file else {}
-    if settings.default_target not in (LOCAL, *targets):
-        known = ", ".join((LOCAL, *targets))
+    if settings.default_target not in (LOCAL_TARGET, *targets):
+        known = ", ".join((LOCAL_TARGET, *targets))
         raise SettingsError(f"ROLLFORWARD_DEFAULT_TARGET: must be one of {known}")
     return targets
+
+
+def target_names(settings: Settings) -> list[str]:
+    return [LOCAL_TARGET, *load_targets(settings)]
 
 
 def _read_targets(path: Path) -> dict[str, Target]:
@@ -49,10 +53,10 @@ def _read_targets(path: Path) -> dict[str, Target]:
         raise SettingsError(f"The targets file {path} cannot be read: {error}") from None
     targets = {}
     for name, table in tables.items():
-        if name == LOCAL or not re.fullmatch(r"[\w-]{1,60}", name):
+        if name == LOCAL_TARGET or not re.fullmatch(r"[\w-]{1,60}", name):
             raise SettingsError(
                 f"{path}: [{name}] cannot name a target; "
-                f"use letters, digits, - and _, and not the word {LOCAL}."
+                f"use letters, digits, - and _, and not the word {LOCAL_TARGET}."
             )
         try:
             targets[name] = Target.model_validate(table)

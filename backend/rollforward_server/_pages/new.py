@@ -14,6 +14,7 @@ from rollforward._scenario.reading import parse_text
 from rollforward._scenario.tables import Table
 from rollforward_server._accounts.roles import Caller
 from rollforward_server._api.access import TheArchive, Viewer
+from rollforward_server._launchers.targets import target_names
 from rollforward_server._pages.loading import domain_of
 from rollforward_server._pages.rendering import page
 from rollforward_server._reproduce.studies import paper_studies
@@ -23,7 +24,6 @@ from rollforward_server._services.errors import NotFound
 from rollforward_server._services.meshes import list_meshes
 from rollforward_server._services.runs import get_run
 from rollforward_server._services.studies import get_study
-from rollforward_server._services.submitting import target_names
 from rollforward_ui._figures import domain_preview
 from rollforward_ui._form.draft import as_toml, edited
 from rollforward_ui._form.fields import Form

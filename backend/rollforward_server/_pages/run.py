@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 
 from rollforward._scenario.errors import ScenarioError
 from rollforward_server._api.access import TheArchive, Viewer
+from rollforward_server._launchers.targets import LOCAL_TARGET
 from rollforward_server._pages.loading import domain_of, with_twins
 from rollforward_server._pages.rendering import page, root_of
 from rollforward_server._services import arrays
@@ -57,7 +58,7 @@ Frame = Annotated[_Frame, Depends()]
 
 
 def _job_facts(result: RunDetail) -> list[tuple[str, str]]:
-    if result.target == "local":
+    if result.target == LOCAL_TARGET:
         return []
     return [
         ("target", result.target),

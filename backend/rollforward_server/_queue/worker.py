@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 
 from rollforward_server._launchers.local import LocalLauncher, local_cores
 from rollforward_server._launchers.slurm import SlurmLauncher
-from rollforward_server._launchers.targets import LOCAL, load_targets
+from rollforward_server._launchers.targets import LOCAL_TARGET, load_targets
 from rollforward_server._queue.claims import Claims, CoreLimit, JobLimit
 from rollforward_server._queue.doorbell import listen
 from rollforward_server._queue.foreman import DATABASE_TROUBLE, Foreman
@@ -37,7 +37,7 @@ class Worker:
         self._archive = Archive(settings)
         self._me = Identity()
         self._targets = load_targets(settings)
-        known = [LOCAL, *self._targets]
+        known = [LOCAL_TARGET, *self._targets]
         if not set(only) <= set(known):
             raise SettingsError(f"--target: must be one of {', '.join(known)}")
         self._bells = {name: threading.Event() for name in only or known}
@@ -50,7 +50,7 @@ class Worker:
         listen(self._settings, self._ring)
         threads = [
             threading.Thread(target=self._work_locally)
-            if name == LOCAL
+            if name == LOCAL_TARGET
             else threading.Thread(target=self._work_through_slurm, args=[name])
             for name in self._bells
         ]
@@ -87,11 +87,11 @@ class Worker:
             bell.set()
 
     def _work_locally(self) -> None:
-        claims = Claims(self._me, LOCAL, CoreLimit(local_cores(self._settings)))
-        with closing(LocalLauncher(self._settings, self._bells[LOCAL].set)) as launcher:
+        claims = Claims(self._me, LOCAL_TARGET, CoreLimit(local_cores(self._settings)))
+        with closing(LocalLauncher(self._settings, self._bells[LOCAL_TARGET].set)) as launcher:
             foreman = Foreman(self._archive, claims, launcher)
             try:
-                self._make_rounds(foreman, self._bells[LOCAL])
+                self._make_rounds(foreman, self._bells[LOCAL_TARGET])
             finally:
                 with _outlasting_trouble():
                     foreman.stop_jobs()

@@ -1,10 +1,12 @@
 """Uploaded meshes. A scenario in the archive can name these and no other file."""
 
 import hashlib
+import time
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from rollforward._scenario.checking import to_scenario
@@ -14,9 +16,12 @@ from rollforward._scenario.model import Scenario
 from rollforward_server._bundles.packing import with_mesh_path
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import NotFound
+from rollforward_server._services.filters import equals
 from rollforward_server._services.views import UPLOAD_PATH, MeshFile
 from rollforward_server._settings import Settings
-from rollforward_server._storage.tables import Upload
+from rollforward_server._storage.tables import Run, Upload
+
+_FRESH_SECONDS = 86_400
 
 
 def runnable_scenario(settings: Settings, scenario: Scenario | dict[str, Any]) -> Scenario:
@@ -74,8 +79,8 @@ def keep_mesh(archive: Archive, file: Path, path: str, name: str) -> MeshFile:
     size = file.stat().st_size
     place = archive.settings.data_dir / path
     place.parent.mkdir(exist_ok=True)
-    file.replace(place)
-    with archive.write() as session:
+    with archive.write() as session:  # The lock also keeps `delete_unused_meshes` from the file.
+        file.replace(place)
         if session.get(Upload, path) is None:
             session.add(Upload(path=path, name=PurePosixPath(name).name, size=size))
         return get_mesh(session, path)
@@ -91,3 +96,30 @@ def get_mesh(session: Session, path: str) -> MeshFile:
 def list_meshes(session: Session) -> list[MeshFile]:
     uploads = session.scalars(select(Upload).order_by(Upload.created_at.desc()))
     return [MeshFile.model_validate(upload, from_attributes=True) for upload in uploads]
+
+
+def require_meshes(session: Session, runs: Iterable[Run]) -> None:
+    """Call in the transaction that adds the runs: a mesh may have gone since they were checked."""
+    for path in {run.scenario["mesh"]["path"] for run in runs} - {None}:
+        if session.get(Upload, path) is None:
+            raise ScenarioError("mesh.path", "this mesh has just been deleted; upload it again")
+
+
+def delete_unused_meshes(archive: Archive) -> list[MeshFile]:
+    """Those of no run, in the bin or outside it, unless someone uploaded them a short time ago."""
+    with archive.write() as session:
+        unused = [
+            mesh
+            for mesh in list_meshes(session)
+            if session.scalar(equals("mesh.path", mesh.path).runs.limit(1)) is None
+            and not _is_fresh(archive.settings.data_dir / mesh.path)
+        ]
+        for mesh in unused:
+            session.execute(delete(Upload).filter_by(path=mesh.path))
+            (archive.settings.data_dir / mesh.path).unlink(missing_ok=True)
+    return unused
+
+
+def _is_fresh(file: Path) -> bool:
+    """By the file's time, since a repeated upload renews that and not the row's."""
+    return file.exists() and file.stat().st_mtime > time.time() - _FRESH_SECONDS

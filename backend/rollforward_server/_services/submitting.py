@@ -16,12 +16,12 @@ from rollforward._scenario.identity import is_deterministic
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.study import plan_study
 from rollforward_server._accounts.roles import LOCAL, Caller
-from rollforward_server._launchers.targets import load_targets
+from rollforward_server._launchers.targets import LOCAL_TARGET, target_names
 from rollforward_server._queue.doorbell import ring
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.checking import checked_sizes, storable
 from rollforward_server._services.errors import Conflict
-from rollforward_server._services.meshes import hash_of
+from rollforward_server._services.meshes import hash_of, require_meshes
 from rollforward_server._services.reuse import equals_of, take_over
 from rollforward_server._services.runs import run_row
 from rollforward_server._services.studies import study_row
@@ -43,10 +43,6 @@ class Order(NamedTuple):
 class Submitted(NamedTuple):
     id: str
     created: bool
-
-
-def target_names(settings: Settings) -> list[str]:
-    return ["local", *load_targets(settings)]
 
 
 def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
@@ -161,7 +157,7 @@ def _with_target(settings: Settings, order: Order) -> Order:
 def _draft(
     settings: Settings, scenario: Scenario, order: Order, given: dict[str, Any] | None = None
 ) -> Run:
-    if order.target == "local" and scenario.processes > settings.max_local_processes:
+    if order.target == LOCAL_TARGET and scenario.processes > settings.max_local_processes:
         raise ScenarioError(
             "ranks",
             f"a local run may have {settings.max_local_processes} ranks and spares together, "
@@ -191,6 +187,7 @@ def _runs_for_study(session: Session, study: Study, drafts: list[Run], afresh: b
 
 
 def _enqueue(session: Session, runs: list[Run]) -> None:
+    require_meshes(session, runs)
     add_runs(session, runs)
     announce_status(session, *runs)
 

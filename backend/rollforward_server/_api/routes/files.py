@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
-from rollforward_server._api.access import Member, TheArchive, Viewer
+from rollforward_server._api.access import Admin, Member, TheArchive, Viewer
 from rollforward_server._api.bodies import FILE_BODY, TheFile
 from rollforward_server._bundles import tables
 from rollforward_server._bundles.exporting import write_bundle
@@ -47,6 +47,12 @@ def upload_mesh(
 def list_meshes(archive: TheArchive, _: Viewer) -> list[MeshFile]:
     with archive.read() as session:
         return meshes.list_meshes(session)
+
+
+@router.delete("/meshes")
+def delete_unused_meshes(archive: TheArchive, _: Admin) -> list[MeshFile]:
+    """Delete and list the meshes that no run uses and that nobody uploaded in the last day."""
+    return meshes.delete_unused_meshes(archive)
 
 
 @router.get(

@@ -5,8 +5,8 @@ from pydantic import BaseModel
 from sqlalchemy.exc import DBAPIError
 
 from rollforward_server._api.access import Anyone, TheArchive, Viewer
+from rollforward_server._launchers.targets import target_names
 from rollforward_server._queue.health import broker_answers, worker_answers
-from rollforward_server._services.submitting import target_names
 
 router = APIRouter(tags=["server"])
 
