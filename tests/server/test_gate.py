@@ -1,10 +1,12 @@
 import re
+import socket
 
 import pytest
 
 from rollforward_server._accounts.users import NewUser, add_user
 from rollforward_server._api import gate
-from tests.server.sites import TINY, keys_of, open_site
+from tests.server.sites import TINY, keys_of, open_site, served
+from tests.support.waiting import wait_for
 
 
 def test_only_loopback_names_are_answered(laptop):
@@ -61,10 +63,36 @@ def test_requests_and_uploads_have_their_own_limits(tmp_path, mesh_file):
         assert site.api.post("runs", json={"name": "n" * 100}).status_code == 413
         assert site.api.patch(f"runs/{run_id}", json={"note": "n" * 100}).status_code == 413
         undeclared = iter([b" " * 60] * 2)
-        assert "100 bytes" in site.api.post("runs", content=undeclared).json()["message"]
+        refusal = site.api.post("runs", content=undeclared).json()["message"]
+        assert "100 bytes (ROLLFORWARD_MAX_REQUEST_BYTES)" in refusal
         assert site.upload(mesh).status_code == 201
-        assert site.upload(iter([mesh, b"\n"])).status_code == 413
+        reply = site.upload(iter([mesh, b"\n"]))
+        assert reply.status_code == 413
+        assert f"{len(mesh)} bytes (ROLLFORWARD_MAX_UPLOAD_BYTES)" in reply.json()["message"]
         assert list((tmp_path / "scratch").iterdir()) == []
+
+
+def test_an_upload_that_is_broken_off_leaves_no_file_and_no_traceback(laptop, caplog):
+    scratch = laptop.archive.settings.data_dir / "scratch"
+    with served(laptop) as http:
+        with socket.create_connection((http.base_url.host, http.base_url.port)) as sender:
+            sender.sendall(
+                b"POST /api/v1/import HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nPK"
+            )
+            wait_for(lambda: list(scratch.glob("*/*")), "the upload to begin")
+        wait_for(lambda: not list(scratch.iterdir()), "the upload to be removed")
+    assert "Traceback" not in caplog.text
+
+
+def test_a_body_that_is_not_json_is_explained(laptop):
+    def refusal(text, kind):
+        reply = laptop.api.patch("runs/any", content=text, headers={"Content-Type": kind})
+        assert keys_of(reply) == [""]
+        return reply.json()["message"]
+
+    assert "at character 13: Expecting value" in refusal('{"starred": yes}', "application/json")
+    as_curl_sends_it = refusal('{"starred": true}', "application/x-www-form-urlencoded")
+    assert "Content-Type: application/json" in as_curl_sends_it
 
 
 def test_deep_nesting_and_too_many_ranks_are_refused(laptop):

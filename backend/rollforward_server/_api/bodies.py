@@ -9,7 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from rollforward._scenario.reading import parse_text
 from rollforward_server._api.access import Member, TheArchive, Viewer
-from rollforward_server._api.gate import BODY_LIMIT
+from rollforward_server._api.gate import IS_UPLOAD
 from rollforward_server._services.submitting import Order
 
 _SUFFIXES = {"application/json": ".json", "application/toml": ".toml", "application/yaml": ".yaml"}
@@ -38,7 +38,7 @@ async def _table(request: Request, _: Viewer) -> dict[str, Any]:
 
 
 async def _file(request: Request, archive: TheArchive, _: Member) -> AsyncIterator[Path]:
-    request.scope[BODY_LIMIT] = archive.settings.max_upload_bytes
+    request.scope[IS_UPLOAD] = True
     with archive.scratch() as scratch:
         file = scratch / "uploaded"
         with file.open("wb") as content:

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from sqlalchemy.exc import OperationalError, TimeoutError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from rollforward._scenario.errors import Mistake as ScenarioMistake
 from rollforward._scenario.errors import ScenarioError
@@ -71,17 +72,19 @@ def _encodable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
-def _as_scenario_error(error: RequestValidationError) -> ScenarioError:
-    mistakes = [
-        ("" if item["type"] == "json_invalid" else ".".join(map(str, item["loc"][1:])), item["msg"])
-        for item in error.errors()[:_MOST_MISTAKES]
-    ]
-    return ScenarioError(*mistakes[0], *map(ScenarioMistake._make, mistakes[1:]))
+def _as_mistake(item: dict[str, Any]) -> ScenarioMistake:
+    if item["type"] == "json_invalid":
+        where = f"at character {item['loc'][1] + 1}"
+        return ScenarioMistake("", f"The body is not JSON {where}: {item['ctx']['error']}.")
+    if isinstance(item.get("input"), bytes):  # As `curl -d` sends it.
+        return ScenarioMistake("", "The body needs the header Content-Type: application/json.")
+    return ScenarioMistake(".".join(map(str, item["loc"][1:])), item["msg"])
 
 
 def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
-        error = _as_scenario_error(error)
+        first, *more = map(_as_mistake, error.errors()[:_MOST_MISTAKES])
+        error = ScenarioError(*first, *more)
     match error:
         case ScenarioError():
             return error_response(request, 422, str(error), error.mistakes)
@@ -89,6 +92,8 @@ def _answer(request: Request, error: Exception) -> Response:
             return error_response(request, error.status, str(error))
         case HTTPException():
             return error_response(request, error.status_code, error.detail, (), error.headers)
+        case ClientDisconnect():
+            return problem_response(400, "The request was cut short.")
         case OperationalError() | TimeoutError():
             _log.error("The database failed: %s", getattr(error, "orig", error))
             return problem_response(503, "The database is unreachable or full. Try again later.")
@@ -98,7 +103,7 @@ def _answer(request: Request, error: Exception) -> Response:
 
 
 def handle_errors(app: FastAPI) -> None:
-    expected = (RequestValidationError, ScenarioError, Refusal, HTTPException)
+    expected = (RequestValidationError, ScenarioError, Refusal, HTTPException, ClientDisconnect)
     # Starlette raises again, for the log, whatever only the handler for Exception takes.
     for kind in (*expected, OperationalError, TimeoutError, Exception):
         app.add_exception_handler(kind, _answer)

@@ -14,8 +14,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from rollforward_server._api.errors import problem_response
 from rollforward_server._settings import Settings, is_loopback
 
-BODY_LIMIT = "rollforward.body_limit"
-"""The key in a request's scope. A route that takes uploads raises it before it reads."""
+IS_UPLOAD = "rollforward.is_upload"
+"""The key in a request's scope that a route sets, before it reads, to get the higher limit."""
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
 
@@ -34,9 +34,8 @@ class Gate:
             await self._app(scope, receive, send)
             return
         self._apply_prefix(scope)
-        scope[BODY_LIMIT] = self._settings.max_request_bytes
         app = self._check_sender(scope) or self._check_rate(scope) or self._app
-        await app(scope, _limited(scope, receive), _with_safe_headers(send))
+        await app(scope, _limited(self._settings, scope, receive), _with_safe_headers(send))
 
     def _apply_prefix(self, scope: Scope) -> None:
         """Some proxies strip the prefix and some pass it on; routes see it either way."""
@@ -93,13 +92,17 @@ class Gate:
         )
 
 
-def _limited(scope: Scope, receive: Receive) -> Receive:
+def _limited(settings: Settings, scope: Scope, receive: Receive) -> Receive:
     declared = Headers(scope=scope).get("content-length", "")
     received = 0
 
     def check(size: int) -> None:
-        if size > scope[BODY_LIMIT]:
-            raise HTTPException(413, f"The request is larger than {scope[BODY_LIMIT]:,} bytes.")
+        what, limit = "request", settings.max_request_bytes
+        if scope.get(IS_UPLOAD):
+            what, limit = "upload", settings.max_upload_bytes
+        if size > limit:
+            setting = f"ROLLFORWARD_MAX_{what.upper()}_BYTES"
+            raise HTTPException(413, f"The {what} is larger than {limit:,} bytes ({setting}).")
 
     async def receive_limited() -> Message:
         nonlocal received
