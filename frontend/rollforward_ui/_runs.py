@@ -62,7 +62,9 @@ class Run:
 
     @property
     def name(self) -> str:
-        return self.label or self.result.scenario.name or strategy_name(self.strategy)
+        # The archive lists a nameless run by the start of its id.
+        suffix = f", run {self.result.id[:8]}" if self.link else ""
+        return self.label or self.result.scenario.name or strategy_name(self.strategy) + suffix
 
     @property
     def delay(self) -> float | None:
@@ -74,12 +76,16 @@ class Run:
 
     @property
     def time_unit(self) -> str:
-        return "s" if self.result.scenario.clock == "wall" else "cycles"
+        return clock_unit(self.result.scenario)
 
     @property
     def first_estimate(self) -> float:
         """What plots divide by."""
         return (self.result.history[0].estimate if self.result.history else None) or 1.0
+
+
+def clock_unit(scenario: Scenario) -> str:
+    return "s" if scenario.clock == "wall" else "cycles"
 
 
 def strategy_of(scenario: Scenario, struck: bool = False) -> str:
@@ -112,6 +118,10 @@ def strategy_name(strategy: str) -> str:
 
 def is_unfinished(run: Summary) -> bool:
     return run.status in ("queued", "running")
+
+
+def share_a_clock(runs: Iterable[Run]) -> bool:
+    return len({run.time_unit for run in runs}) <= 1
 
 
 def time_unit(runs: Iterable[Run]) -> str:

@@ -15,7 +15,7 @@ MISSING = "–"
 def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return MISSING
-    if isinstance(value, int) or 10**digits <= abs(value) < 1e6:
+    if isinstance(value, int) or 10**digits - 0.5 <= abs(value) < 1e6:
         return f"{value:,.0f}"
     return short_exponent(f"{value:.{digits}g}")
 

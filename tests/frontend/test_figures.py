@@ -8,7 +8,7 @@ import pytest
 from rollforward._meshes.building import build_mesh
 from rollforward._scenario.checking import to_scenario
 from rollforward_ui import _figures as figures
-from rollforward_ui._palette import strategy_colour
+from rollforward_ui._palette import ON_DARK, strategy_colour
 from rollforward_ui._report import Claim, Section, report, study_report
 from tests.frontend.solved import named, solved, unpacked, unstarted
 
@@ -85,9 +85,25 @@ def test_a_strategy_has_one_colour_among_few_runs_and_many(recovered, fault_free
         assert peak / recovered.first_estimate in named(figure, "LRB")["y"]
 
 
+def test_runs_of_one_strategy_get_shades_that_both_figures_share(recovered):
+    runs = [replace(recovered, label=str(number)) for number in range(8)]
+    lines, boxes = (
+        [named(figure, run.label)["line"]["color"] for run in runs]
+        for figure in (figures.comparison(runs), figures.distributions(runs))
+    )
+    assert lines == boxes == sorted(set(lines))
+    assert set(lines) <= ON_DARK.keys()
+
+
+def test_long_names_are_wrapped_and_get_room_on_a_phone(recovered):
+    figure = figures.distributions([replace(recovered, label=f"{'a' * 30} <{'b' * 30}>")])
+    assert figure.data[0]["name"] == f"{'a' * 30}<br>&lt;{'b' * 30}&gt;"
+    assert figure.narrow_height > figure.height == figures.distributions([recovered]).narrow_height
+
+
 def test_a_hidden_curve_shows_and_is_named(recovered):
     figure = figures.comparison([replace(recovered, label="under"), recovered])
-    assert "under and LRB coincide" in figure.caption
+    assert "of “under” and “LRB” coincide" in figure.caption
     assert named(figure, "under")["marker"]["size"] > named(figure, "LRB")["marker"]["size"]
 
 
@@ -135,6 +151,14 @@ def test_the_drawn_surface_is_closed_and_faces_outward(cut, volume):
     points = np.column_stack([unpacked(faces[name]) for name in "xyz"])
     triangles = np.column_stack([unpacked(faces[name]) for name in "ijk"])
     assert np.linalg.det(points[triangles] + 3).sum() / 6 == pytest.approx(volume)
+
+
+def test_a_mesh_far_from_the_origin_is_drawn_like_a_near_one():
+    mesh = build_mesh(to_scenario({}))
+    near, far = figures.Domain(mesh), figures.Domain(replace(mesh, points=mesh.points + 5e8))
+    assert far.surface(0.5)[0] == near.surface(0.5)[0]
+    assert far.layout() == near.layout()
+    assert far.place_of(0) == "(500000000.38, 500000000.25, 500000000.12)"
 
 
 def test_users_text_stays_text_in_labels_and_reports(recovered):

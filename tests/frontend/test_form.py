@@ -60,6 +60,12 @@ def test_removing_a_fault_moves_the_later_ones_up():
     assert edited(table, [("faults.0", None)] * 2) == {}
 
 
+def test_the_form_stops_at_the_limits():
+    table = {"faults": [{}] * 2000, "vary": {str(number): [1] for number in range(2000)}}
+    form = Form(table, Scenario())
+    assert (len(form.faults), len(form.axes)) == (1000, 17)
+
+
 def test_each_mistake_is_shown_once():
     mistakes = [
         Mistake("faults.0.at.2", "one"),

@@ -73,6 +73,7 @@ def test_a_bad_link_says_why(site, path, status, words):
         ("faults = 'x'", "faults"),
         ("vary = 3", "vary: must be a table"),
         ("[vary]\nranks = 2", "must be a list"),
+        ("[vary]\nmesh.levels = [1]\n'mesh.levels' = [2]", "the key is repeated"),
         ("ranks = 1979-05-27", "must be a whole number"),
         ("ranks: !!binary aGk=", "line 1"),
         ('{"name": "\\ud800", "faults": [null, {"at": [null]}]}', "control character"),

@@ -29,6 +29,21 @@ def test_both_delays_are_given_at_full_precision(recovered, fault_free):
     assert int(row["n_F"]) == run.recoveries[0].faulty_cycles
 
 
+def test_delays_on_different_clocks_name_their_units_and_none_is_best(fault_free):
+    scenario = fault_free.result.scenario.model_copy(update={"clock": "wall"})
+    wall = fault_free.result.model_copy(update={"scenario": scenario})
+    cells = delay_table([delayed(fault_free.result, 2), delayed(wall, 0.5)]).cells
+    assert [(row[2].text, row[2].best) for row in cells] == [
+        ("2.00 cycles", False),
+        ("0.50 s", False),
+    ]
+
+
+def test_a_nameless_run_of_the_archive_is_told_by_its_id(recovered):
+    assert recovered.name == "LRB"
+    assert replace(recovered, link="/").name == f"LRB, run {recovered.result.id[:8]}"
+
+
 def test_only_what_differs_is_listed():
     runs = [unstarted(name=str(n), ranks=2, faults=[{"after_cycle": n}]) for n in (3, 7)]
     assert records(difference_table(runs)) == [
@@ -85,3 +100,4 @@ def test_numbers_read_well():
     values = [2_048_383, 0.25, 1234.5, 1e-13, 3.01e-6, 1e100, None]
     assert " ".join(map(number, values)) == "2,048,383 0.25 1,234 1e-13 3.01e-6 1e100 –"
     assert [duration(seconds) for seconds in (0.0123, 5, 600)] == ["12.3 ms", "5 s", "10 min"]
+    assert duration(0.9997) == "1,000 ms"

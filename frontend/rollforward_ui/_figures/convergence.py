@@ -5,9 +5,17 @@ from collections.abc import Container, Sequence
 from itertools import combinations
 
 from rollforward_ui._figures.curves import Against, Curve, History, Quantity
-from rollforward_ui._figures.figure import Figure, Spec, axis, log_axis, plain, typeset
-from rollforward_ui._palette import ACCENT, FAULT, INK, MUTED, PAPER, strategy_colour
-from rollforward_ui._runs import Run, strategy_name
+from rollforward_ui._figures.figure import (
+    Figure,
+    Spec,
+    axis,
+    legend_entry,
+    log_axis,
+    plain,
+    typeset,
+)
+from rollforward_ui._palette import ACCENT, FAULT, INK, MUTED, PAPER, run_colours, strategy_colour
+from rollforward_ui._runs import Run, share_a_clock, strategy_name
 
 _MOST_NAMED_RUNS = 8
 _MOST_BANDS = 40
@@ -47,8 +55,8 @@ def convergence(run: Run) -> Figure:
 def comparison(
     runs: Sequence[Run], quantity: Quantity = "estimate", against: Against = "time"
 ) -> Figure:
-    """Runs overlaid, each in its strategy's colour."""
-    if against == "time" and len({run.time_unit for run in runs}) > 1:
+    """Runs overlaid, each in a shade of its strategy's colour."""
+    if against == "time" and not share_a_clock(runs):
         against = "seconds"
     if len(runs) > _MOST_NAMED_RUNS:
         data = _by_strategy(runs, quantity, against)
@@ -60,8 +68,9 @@ def comparison(
         caption = ""
         if any(history.spans() for history in histories):
             caption = "Shaded: the recovery, in which the dotted line follows the faulty side."
-        for under, over in covers.items():
-            caption += f" The curves of {runs[under].name} and {runs[over].name} coincide."
+        for over in dict.fromkeys(covers.values()):
+            hidden = ", ".join(f"“{runs[under].name}”" for under in covers if covers[under] == over)
+            caption += f" The curves of {hidden} and “{runs[over].name}” coincide."
     layout = _layout(runs, against, f"{_QUANTITIES[quantity]}, relative to cycle 0")
     return Figure("comparison", "Convergence", data, layout, caption.strip())
 
@@ -77,8 +86,9 @@ def _by_run(
 ) -> list[Spec]:
     recoveries, wholes = [], []
     seen: Counter[str] = Counter()
+    colours = run_colours([run.strategy for run in runs])
     for index, run in enumerate(runs):
-        history, colour = History(run.result, against), strategy_colour(run.strategy)
+        history, colour = History(run.result, against), colours[index]
         symbol = _SYMBOLS[index % len(_SYMBOLS)]
         solid = _style(colour, symbol, _DASHES[seen[run.strategy] % len(_DASHES)])
         dotted = _style(colour, symbol, "dot", PAPER)
@@ -86,7 +96,7 @@ def _by_run(
         if index in hidden:
             solid["marker"] |= {"size": 9.5, "color": PAPER}
             dotted["marker"] |= {"size": 9.5}
-        shared = {"name": plain(run.name), "legendgroup": str(index)}
+        shared = {"name": legend_entry(run.name), "legendgroup": str(index)}
         # A run that has not begun still gets its place in the legend.
         whole = history.whole(quantity) or Curve([None], [None])
         wholes.append(whole.trace(**shared, **solid, legendrank=index + 1))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from rollforward._recovery.bounds import BOUNDS
 from rollforward._run.results import Recovery, Result, Step
 from rollforward_ui._figures.figure import Spec, ratio
 
@@ -12,7 +13,7 @@ Against = Literal["time", "cycle", "seconds"]
 
 GLOBAL_PHASES = ("global", "fault", "recoupled")
 _ALL_BUT_HEALTHY = (*GLOBAL_PHASES, "faulty")
-_BOUNDED_STRATEGIES = ("lrb", "grb", "min", "mean", "own")
+_BOUNDED_STRATEGIES = (*BOUNDS, "own")
 
 
 @dataclass

@@ -9,11 +9,18 @@ from rollforward._arrays import Floats, Ints
 from rollforward._meshes.mesh import Mesh
 from rollforward._meshes.topology import FACE_CORNERS
 from rollforward._scenario.model import Fault
-from rollforward_ui._figures.figure import Figure, Spec, log_colours, logarithm, packed
+from rollforward_ui._figures.figure import (
+    Figure,
+    Spec,
+    finite_range,
+    log_colours,
+    logarithm,
+    packed,
+)
 from rollforward_ui._figures.subdomains import describe_step
 from rollforward_ui._palette import FAULT, PAPER
 from rollforward_ui._runs import Run
-from rollforward_ui._text import number
+from rollforward_ui._text import decimals
 
 _MOST_OUTLINED_SUBDOMAINS = 4000
 _LIFT = 0.002
@@ -30,7 +37,14 @@ class Domain:
         sums = np.add.reduceat(mesh.points[mesh.cells].mean(axis=1), starts)
         self.centres: Floats = sums / np.bincount(mesh.subdomain)[:, None]
         self.low, self.high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+        # WebGL's single precision would crumple a mesh that lies far from the origin.
+        self._points: Floats = mesh.points - (self.low + self.high) / 2
         self._neighbours = _neighbours(mesh)
+
+    def place_of(self, subdomain: int) -> str:
+        """Its centre, to about a hundredth of the domain."""
+        places = max(0, 2 - math.floor(math.log10((self.high - self.low).max())))
+        return f"({', '.join(decimals(each, places) for each in self.centres[subdomain])})"
 
     def struck_by(self, fault: Fault) -> list[int]:
         """Nothing for a fault of a whole rank, whose subdomains are dealt out only at the start."""
@@ -50,35 +64,35 @@ class Domain:
 
         The first trace has the faces. A second outlines the subdomains, if they are few.
         """
-        mesh, depth = self.mesh, self.centres[:, 1]
+        mesh, points, depth = self.mesh, self._points, self.centres[:, 1]
         plane = self.low[1] + (cut - 1e-9) * (self.high[1] - self.low[1])
         kept = np.append(depth >= min(plane, depth.max()), False)
         blocks, sides = np.nonzero(kept[mesh.subdomain, None] & ~kept[self._neighbours])
         corners = mesh.cells[blocks[:, None], np.array(FACE_CORNERS)[sides]]
         owners = mesh.subdomain[blocks]
         # Light falls rightly only on faces that all turn the same way round.
-        outward = mesh.points[corners[:, 0]] - mesh.points[mesh.cells[blocks]].mean(axis=1)
-        turned = (_normals(mesh.points[corners]) * outward).sum(axis=1) < 0
+        outward = points[corners[:, 0]] - points[mesh.cells[blocks]].mean(axis=1)
+        turned = (_normals(points[corners]) * outward).sum(axis=1) < 0
         corners[turned] = corners[turned, ::-1]
         used, numbers = np.unique(corners, return_inverse=True)
         faces: Spec = {"type": "mesh3d", "intensitymode": "cell", "flatshading": True}
-        faces |= {"lighting": _LIGHT} | _coordinates(mesh.points[used])
+        faces |= {"lighting": _LIGHT} | _coordinates(points[used])
         faces |= {
             name: packed(numbers.reshape(-1, 3)[:, at], "i4") for at, name in enumerate("ijk")
         }
         if mesh.subdomains > _MOST_OUTLINED_SUBDOMAINS:
             return [faces], owners
-        return [faces, _outlines(mesh.points, corners, owners)], owners
+        return [faces, _outlines(points, corners, owners)], owners
 
     def layout(self) -> Spec:
-        margin = 0.01 * (self.high - self.low).max()
-        ranges = zip(self.low - margin, self.high + margin, strict=True)
+        sides = self.high - self.low
+        reach = sides / 2 + 0.01 * sides.max()
         scene: Spec = {
-            f"{name}axis": {"range": list(ends), "visible": False, "showspikes": False}
-            for name, ends in zip("xyz", ranges, strict=True)
+            f"{name}axis": {"range": [-end, end], "visible": False, "showspikes": False}
+            for name, end in zip("xyz", reach.tolist(), strict=True)
         }
-        radius = np.linalg.norm(self.mesh.points - (self.low + self.high) / 2, axis=1).max()
-        extent = (self.high - self.low) * min(0.8 / radius, 1.3 / (self.high - self.low).max())
+        radius = np.linalg.norm(self._points, axis=1).max()
+        extent = sides * min(0.8 / radius, 1.3 / sides.max())
         scene["aspectratio"] = dict(zip("xyz", extent.tolist(), strict=True))
         scene["camera"] = {"eye": {"x": 0.85, "y": -1.7, "z": 0.8}, "center": {"z": -0.05}}
         margins = dict.fromkeys("lrtb", 0)
@@ -90,7 +104,7 @@ def _normals(corners: Floats) -> Floats:
 
 
 def _coordinates(points: Floats) -> Spec:
-    return {name: packed(points[:, at], "f8") for at, name in enumerate("xyz")}
+    return {name: packed(points[:, at]) for at, name in enumerate("xyz")}
 
 
 def _outlines(points: Floats, triangles: Ints, owners: Ints) -> Spec:
@@ -123,16 +137,15 @@ def _neighbours(mesh: Mesh) -> Ints:
 def domain_estimates(run: Run, domain: Domain, step: int, cut: float) -> Figure:
     """The subdomains coloured by η_p."""
     logs = logarithm(run.estimates[step])
-    known = logs[np.isfinite(logs)] if np.isfinite(logs).any() else np.zeros(1)
-    logs = np.nan_to_num(logs, nan=known.min())
+    low, high = finite_range(logs)
+    logs = np.nan_to_num(logs, nan=low)
     data, owners = domain.surface(cut)
     data[0] |= {"intensity": packed(logs[owners]), "coloraxis": "coloraxis", "hoverinfo": "none"}
-    colours = log_colours("η_p", float(known.min()), float(known.max()))
+    colours = log_colours("η_p", low, high)
     colours["colorbar"]["len"] = 0.85
     peak = int(logs.argmax())
-    place = ", ".join(number(float(each), 2) for each in domain.centres[peak])
     caption = (
-        f"The largest estimate is that of subdomain {peak}, at ({place}). "
+        f"The largest estimate is that of subdomain {peak}, at {domain.place_of(peak)}. "
         "The colours span this step alone. The cut takes away low y; drag to turn."
     )
     title = f"Where the error lies: {describe_step(run, step)}"

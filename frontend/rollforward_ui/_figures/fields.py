@@ -7,6 +7,7 @@ from rollforward_ui._figures.figure import (
     Figure,
     axis,
     colour_bar,
+    finite_range,
     log_colours,
     logarithm,
     packed,
@@ -25,9 +26,9 @@ def field_slice(sliced: Sliced, field: str) -> Figure:
         colours = {"colorscale": "RdBu", "cmid": 0, "colorbar": colour_bar("")}
     else:
         outside, values, shown = np.isnan(values), logarithm(values), "log₁₀ = %{z:.2f}"
-        known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-        darkest = float(max(known.min(), known.max() - _DECADES))
-        colours = log_colours("", darkest, known.max())
+        low, high = finite_range(values)
+        darkest = max(low, high - _DECADES)
+        colours = log_colours("", darkest, high)
         # An exact zero gets the darkest colour, so that only what lies outside is blank.
         values = np.where(np.isnan(values) & ~outside, darkest, values)
     across, up = (name for name in "xyz" if name != sliced.axis)
@@ -38,7 +39,7 @@ def field_slice(sliced: Sliced, field: str) -> Figure:
         "z": packed(values),
         "coloraxis": "coloraxis",
         "hoverongaps": False,
-        "hovertemplate": f"{plain(field)}<br>{shown} at (%{{x:.3g}}, %{{y:.3g}})<extra></extra>",
+        "hovertemplate": f"{plain(field)}<br>{shown} at (%{{x}}, %{{y}})<extra></extra>",
     }
     layout = {
         "height": 380,
@@ -48,5 +49,5 @@ def field_slice(sliced: Sliced, field: str) -> Figure:
     }
     title = f"{field.capitalize()} after cycle {sliced.cycle}"
     caption = f"{'Values' if field == 'solution' else 'Magnitudes'} on the plane "
-    caption += f"{sliced.axis} = {number(sliced.position)}."
+    caption += f"{sliced.axis} = {number(sliced.position, 9)}."
     return Figure(f"{field}-cycle-{sliced.cycle}", title, [trace], layout, caption)

@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import math
+import textwrap
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,6 +16,9 @@ from rollforward_ui._palette import CLEAR, GRID, INK, MUTED, ON_DARK, PAPER
 from rollforward_ui._text import SYMBOL
 
 Spec = dict[str, Any]
+
+# What a phone has room for, in characters and pixels.
+_LEGEND_WIDTH, _LEGEND_ROW, _NARROW_SQUARE = 40, 24, 270
 
 _LOOK: Spec = {
     "font": {"family": "Helvetica, Arial, sans-serif", "size": 13, "color": INK},
@@ -42,6 +46,19 @@ class Figure:
     layout: Spec
     caption: str = ""
 
+    @property
+    def height(self) -> int:
+        return int(self.layout.get("height", 400))
+
+    @property
+    def narrow_height(self) -> int:
+        """On a phone, where a picture of the domain must shrink and a legend needs more rows."""
+        if "scene" in self.layout or "scaleanchor" in self.layout.get("yaxis", {}):
+            return _NARROW_SQUARE
+        names = [each.get("name", "") for each in self.data if each.get("showlegend", True)]
+        rows = sum(1 + name.count("<br>") for name in names if len(name) > _LEGEND_WIDTH / 2)
+        return self.height + _LEGEND_ROW * rows
+
     def to_plotly(self) -> Any:
         """The figure as a `plotly.graph_objects.Figure`, for notebooks."""
         from plotly.graph_objects import Figure as PlotlyFigure
@@ -57,6 +74,11 @@ class Figure:
 def plain(text: str) -> str:
     """Users' text as a label. Plotly would read HTML in it, and TeX between dollar signs."""
     return html.escape(text, quote=False).replace("$", "&#36;")
+
+
+def legend_entry(name: str) -> str:
+    """A user's name for a run, in lines that fit a phone. Plotly would cut a long one off."""
+    return "<br>".join(map(plain, textwrap.wrap(name, _LEGEND_WIDTH)))
 
 
 def typeset(text: str) -> str:
@@ -103,6 +125,11 @@ def logarithm(values: ArrayLike) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log10(np.abs(np.asarray(values, np.float64)))
     return np.where(np.isfinite(logs), logs, np.nan)
+
+
+def finite_range(values: Floats) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    return (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
 
 
 def packed(values: ArrayLike, dtype: str = "f4") -> Spec:

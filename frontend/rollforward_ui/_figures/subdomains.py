@@ -12,14 +12,14 @@ from rollforward_ui._figures.figure import (
     Figure,
     Spec,
     axis,
+    legend_entry,
     log_axis,
     log_colours,
     logarithm,
     packed,
-    plain,
     typeset,
 )
-from rollforward_ui._palette import ACCENT, FAULT, strategy_colour
+from rollforward_ui._palette import ACCENT, FAULT, run_colours, strategy_colour
 from rollforward_ui._runs import Run
 
 _MOST_POINTS = 1000
@@ -163,7 +163,8 @@ def distributions(runs: Sequence[Run], most: int | None = None) -> Figure:
     """How η_p is spread before the first fault, after it, and after recovery."""
     data = []
     faulty = [run for run in runs if run.result.recoveries]
-    for run in faulty[:most]:
+    shown = faulty[:most]
+    for run, colour in zip(shown, run_colours([run.strategy for run in shown]), strict=True):
         boxes = {}
         for moment, step in fault_moments(run.result).items():
             with np.errstate(all="ignore"):
@@ -173,15 +174,16 @@ def distributions(runs: Sequence[Run], most: int | None = None) -> Figure:
         if boxes:
             keys = ("lowerfence", "q1", "median", "q3", "upperfence")
             data.append(
-                {"type": "box", "name": plain(run.name), "x": list(boxes), "whiskerwidth": 0.6}
+                {"type": "box", "name": legend_entry(run.name), "x": list(boxes)}
                 | dict(zip(keys, map(list, zip(*boxes.values(), strict=True)), strict=True))
-                | {"line": {"color": strategy_colour(run.strategy), "width": 1.5}}
+                | {"line": {"color": colour, "width": 1.5}, "whiskerwidth": 0.6}
             )
     layout = {
         "height": 380,
         "showlegend": True,
         "boxmode": "group",
-        "xaxis": axis("", categoryorder="array", categoryarray=list(_MOMENTS), showgrid=False),
+        "xaxis": axis("", categoryorder="array", categoryarray=list(_MOMENTS), showgrid=False)
+        | {"labelalias": {moment: moment.replace(" ", "<br>", 1) for moment in _MOMENTS}},
         "yaxis": log_axis("η_p, relative to η at cycle 0", hoverformat=".2e"),
     }
     caption = (

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
-from rollforward._scenario.errors import Mistake
+from rollforward._scenario.errors import Mistake, ScenarioError
 from rollforward._scenario.keys import Schema, all_keys, allowed, scenario_schema, schema_at
+from rollforward._scenario.limits import STUDY_AXES
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.tables import Table
 from rollforward_ui._form.draft import axes_in, typed
@@ -56,7 +59,9 @@ class Form:
 
     def __init__(self, table: Table, filled: Scenario, mistakes: Iterable[Mistake] = ()) -> None:
         self._mistakes = list(mistakes)
-        self._axes = axes_in(table)
+        self._axes: Table = {}
+        with suppress(ScenarioError):  # A repeated axis is among the mistakes.
+            self._axes = axes_in(table)
         keys, defaults = scenario_schema()["properties"], filled.model_dump()
         tables = [key for key in keys if keys[key]["type"] == "object"]
         plain = {key: keys[key] for key in keys if key not in (*tables, "faults")}
@@ -65,12 +70,14 @@ class Form:
             key: self._group(key, keys[key], table.get(key), defaults[key]) for key in tables
         }
         self.others = [self.groups[key] for key in tables if key not in _FIRST_GROUPS]
-        faults = table.get("faults") or []
+        given = table.get("faults") or []
+        # What lies past a limit is a mistake anyway, and would make a page of any size.
+        faults = given[: keys["faults"]["maxItems"]] if isinstance(given, list) else [given]
         self.faults = [
             self._group(f"faults.{index}", keys["faults"]["items"], fault, {})
-            for index, fault in enumerate(faults if isinstance(faults, list) else [faults])
+            for index, fault in enumerate(faults)
         ]
-        self.axes = [self._axis(key, values) for key, values in self._axes.items()]
+        self.axes = [self._axis(*axis) for axis in islice(self._axes.items(), STUDY_AXES + 1)]
         self.unplaced = list(map(str, self._mistakes))
         """The mistakes that belong to no field."""
 
@@ -95,6 +102,8 @@ class Form:
                 continue
             choices = ["true", "false"] if inner["type"] == "boolean" else inner.get("enum", [])
             value = typed(given.get(name))
+            if choices and value and value not in choices:
+                choices = [*choices, value]
             fields.append(
                 Field(
                     key=full,
@@ -102,9 +111,7 @@ class Form:
                     allowed=allowed(inner),
                     value=value,
                     default=typed(defaults.get(name, inner.get("default"))),
-                    choices=list(dict.fromkeys([*choices, value]))
-                    if choices and value
-                    else choices,
+                    choices=choices,
                     mistake=self._take_mistakes(full),
                     varied=full in self._axes,
                 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rollforward_ui._runs import Run, time_unit
+from rollforward_ui._runs import Run, share_a_clock, time_unit
 from rollforward_ui._sweep import Sample, Sweep
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import decimals, dotted, number, setting
@@ -12,8 +12,8 @@ def _name(run: Run) -> Cell:
     return Cell(run.name, link=run.link, strategy=run.strategy)
 
 
-def _time(value: float | None, best: bool = False) -> Cell:
-    return Cell(value, decimals(value), best)
+def _time(value: float | None, unit: str = "", best: bool = False) -> Cell:
+    return Cell(value, decimals(value) + (f" {unit}" if unit and value is not None else ""), best)
 
 
 def _counts(run: Run, name: str) -> Cell:
@@ -27,20 +27,23 @@ def _counts(run: Run, name: str) -> Cell:
 def delay_table(runs: Sequence[Run]) -> Table:
     delays = [run.delay for run in runs]
     known = [delay for delay in delays if delay is not None]
-    least = min(known) if len(known) > 1 else None
+    # Seconds and cycles do not compare, and each figure must then say which it is.
+    comparable = share_a_clock(runs)
+    least = min(known) if len(known) > 1 and comparable else None
+    units = ["" if comparable else run.time_unit for run in runs]
     rows: list[list[Cell | Value]] = [
         [
             _name(run),
             Cell(run.result.status, run.result.status.replace("_", " "), status=True),
-            _time(delay, best=delay is not None and delay == least),
-            _time(run.whole_cycle_delay),
-            _time(run.result.crossing),
+            _time(delay, unit, best=delay is not None and delay == least),
+            _time(run.whole_cycle_delay, unit),
+            _time(run.result.crossing, unit),
             run.result.cycles,
             _counts(run, "faulty_cycles"),
             _counts(run, "healthy_cycles"),
             _time(run.result.seconds),
         ]
-        for run, delay in zip(runs, delays, strict=True)
+        for run, delay, unit in zip(runs, delays, units, strict=True)
     ]
     columns = ["run", "status", "delay", "whole-cycle delay", "crossing", "cycles"]
     columns += ["n_F", "n_I", "seconds"]

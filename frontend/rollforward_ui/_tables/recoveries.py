@@ -1,6 +1,7 @@
 """Tables about one run."""
 
 from rollforward._run.results import Result
+from rollforward_ui._runs import clock_unit
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import decimals, duration, scientific
 
@@ -36,9 +37,8 @@ def recovery_table(result: Result) -> Table:
         ]
         for each in result.recoveries
     ]
-    unit = "s" if result.scenario.clock == "wall" else "cycles"
     columns = ["after cycle", "lost subdomains", "mode", "σ", "σ_LRB", "σ_GRB", "n_F", "n_I"]
-    columns += [f"length in {unit}", "ended by"]
+    columns += [f"length in {clock_unit(result.scenario)}", "ended by"]
     return Table("recoveries", "Faults and recoveries", columns, rows)
 
 
