@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -97,7 +98,16 @@ class Settings(BaseModel):
     @field_validator("data_dir", "targets_file")
     @classmethod
     def _absolute(cls, path: Path | None) -> Path | None:
-        return path and path.expanduser().resolve()
+        try:
+            return path and path.expanduser().resolve()
+        except RuntimeError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    @field_validator("mpiexec")
+    @classmethod
+    def _splits_into_words(cls, command: str | None) -> str | None:
+        shlex.split(command or "")
+        return command
 
     @field_validator("database_url")
     @classmethod

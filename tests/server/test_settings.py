@@ -3,12 +3,14 @@ import os
 import pytest
 
 from rollforward_server._settings import Settings, SettingsError
+from rollforward_server._storage.database import Database
 
 
 @pytest.fixture(autouse=True)
-def no_variables(monkeypatch):
+def no_variables(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("ROLLFORWARD_")]:
         monkeypatch.delenv(name)
+    monkeypatch.setenv("ROLLFORWARD_DATA_DIR", str(tmp_path))
 
 
 def test_flags_win_over_variables_and_those_over_defaults(monkeypatch):
@@ -28,12 +30,19 @@ def test_settings_pass_to_a_child_process_unchanged(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("PORT", "many"), ("DATABASE_URL", "mysql://u:secret@db/x"), ("PUBLIC_URL", "example.org")],
+    [
+        ("PORT", "many"),
+        ("DATABASE_URL", "mysql://u:secret@db/x"),
+        ("DATABASE_URL", "postgresql://u:a@b:secret@localhost/x"),
+        ("PUBLIC_URL", "example.org"),
+        ("MPIEXEC", "mpiexec 'open"),
+        ("DATA_DIR", "~no such user/data"),
+    ],
 )
 def test_a_bad_value_is_blamed_on_its_variable(monkeypatch, name, value):
     monkeypatch.setenv(f"ROLLFORWARD_{name}", value)
     with pytest.raises(SettingsError, match=f"^ROLLFORWARD_{name}: ") as caught:
-        Settings.from_environment()
+        Database(Settings.from_environment())
     assert "secret" not in str(caught.value)
 
 

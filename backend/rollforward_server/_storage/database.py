@@ -12,7 +12,7 @@ from pathlib import Path
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.orm import Session
 
-from rollforward_server._settings import Settings
+from rollforward_server._settings import Settings, SettingsError
 
 _WAIT_SECONDS = 60
 # A writer whose changes outgrow its cache slows down, and shuts out readers until it ends.
@@ -74,11 +74,14 @@ def _sqlite(file: Path) -> Engine:
 
 
 def _postgresql(url: str) -> Engine:
-    engine = create_engine(
-        make_url(url).set(drivername="postgresql+psycopg"),
-        connect_args={"connect_timeout": 10},
-        pool_pre_ping=True,
-    )
+    try:
+        address = make_url(url).set(drivername="postgresql+psycopg")
+    except ValueError:  # Its text may quote a part of the password.
+        raise SettingsError(
+            "ROLLFORWARD_DATABASE_URL: must read postgresql://USER:PASSWORD@HOST:PORT/NAME, "
+            "with a number as the port, and %40 for an @ in the password"
+        ) from None
+    engine = create_engine(address, connect_args={"connect_timeout": 10}, pool_pre_ping=True)
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
