@@ -126,10 +126,12 @@ def test_the_bounds_are_on_the_scale_of_the_subdomains(recovered):
 
 def test_one_peak_among_the_papers_subdomain_count_is_drawn(fault_free):
     values = np.random.default_rng(0).uniform(1e-9, 2e-9, 245_760)
-    values[123_457], values[5] = 1e-2, np.nan
+    values[123_457], values[5], values[6] = 1e-2, np.nan, 1e-30
     run = replace(fault_free, nodes=np.ones(len(values)), estimates={0: values, 1: values / 10})
-    points = named(figures.subdomain_profile(run, 0), "subdomain")
-    assert len(points["x"]) <= 2000
+    profile = figures.subdomain_profile(run, 0)
+    points = named(profile, "subdomain")
+    assert len(points["x"]) <= 1000
+    assert 10 ** profile.layout["yaxis"]["range"][0] < min(points["y"]) == 1e-30
     assert points["y"][points["x"].index(123_457)] == 1e-2
     cells = unpacked(figures.subdomain_heat_map(run).data[0]["z"])
     assert cells.shape == (256, 2)

@@ -22,7 +22,8 @@ from rollforward_ui._figures.figure import (
 from rollforward_ui._palette import ACCENT, FAULT, run_colours, strategy_colour
 from rollforward_ui._runs import Run
 
-_MOST_POINTS = 1000
+_STRETCHES = 500
+"""About one for each pixel of the profile's width."""
 _MOST_ROWS = 256
 """Fewer than the heat map has pixels, so that the browser drops none."""
 _MOST_COLUMNS = 200
@@ -84,11 +85,13 @@ def subdomain_profile(run: Run, step: int) -> Figure:
                 | {"x": [-0.5, len(shares) - 0.5], "y": [bound, bound], "hoverinfo": "name+y"}
                 | {"line": {"color": strategy_colour(strategy), "dash": "dash", "width": 1.6}}
             )
-    if len(shares) > 2 * _MOST_POINTS:
+    if len(shares) > 2 * _STRETCHES:
         caption += " Of each stretch of subdomains, the largest and the smallest are drawn."
     low, high = estimate_range(run)
     root = math.log10(max(nodes.sum(), 1)) / 2
-    limits = [low + root - math.log10(len(shares)) / 2 - 0.5, high + root]
+    usual_floor = low + root - math.log10(len(shares)) / 2 - 0.5
+    least = math.log10(shares.min(initial=math.inf, where=shares > 0))
+    limits = [min(usual_floor, least - 0.3), high + root]
     layout = {
         "height": 380,
         "showlegend": True,
@@ -106,9 +109,9 @@ _PROFILE_HOVER = (
 
 
 def _extremes(indices: Ints, values: Floats) -> Ints:
-    if len(indices) <= 2 * _MOST_POINTS:
+    if len(indices) <= 2 * _STRETCHES:
         return indices
-    width = math.ceil(len(indices) / _MOST_POINTS)
+    width = math.ceil(len(indices) / _STRETCHES)
     stretches = np.pad(indices, (0, -len(indices) % width), "edge").reshape(-1, width)
     rows, within = np.arange(len(stretches)), values[stretches]
     return np.union1d(stretches[rows, within.argmax(1)], stretches[rows, within.argmin(1)])

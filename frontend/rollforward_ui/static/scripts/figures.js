@@ -9,7 +9,6 @@ const CONFIG = {
   plotGlPixelRatio: Math.max(1, devicePixelRatio),
 };
 const PRINT_WIDTH = 800;
-const PAINT_MILLISECONDS = 50;
 const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
 
 /** What each plot shows now. @type {Map<HTMLElement, string>} */
@@ -54,15 +53,19 @@ export async function drawFigures() {
     }
   }
   const plots = /** @type {HTMLElement[]} */ ([...document.querySelectorAll(".plot")]);
-  const { flat = [], solid = [] } = Object.groupBy(plots, (plot) =>
-    sourceOf(plot).includes('"type":"mesh3d"') ? "solid" : "flat",
-  );
-  for (const plot of flat) await draw(plot);
-  for (const plot of solid) {
-    // Without a graphics card WebGL is slow to start, so the browser first shows all else.
-    if (!drawn.has(plot)) await new Promise((resolve) => setTimeout(resolve, PAINT_MILLISECONDS));
+  for (const plot of plots) {
+    // Without a graphics card WebGL is slow to start, so the browser first shows what it has.
+    if (!drawn.has(plot) && sourceOf(plot).includes('"type":"mesh3d"')) await painted();
     await draw(plot);
   }
+}
+
+/** A frame's callbacks come before its painting, so only the second tells that one is shown. */
+async function painted() {
+  if (document.hidden) return;
+  await new Promise(requestAnimationFrame);
+  await new Promise(requestAnimationFrame);
+  await new Promise((resolve) => setTimeout(resolve));
 }
 
 /** @param {HTMLElement} plot */
