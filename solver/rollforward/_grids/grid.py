@@ -1,27 +1,35 @@
 """The values that a rank holds: its blocks on every level."""
 
+import math
+import mmap
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
-from rollforward._arrays import Floats, Ints
+from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.numbering import Patch
 from rollforward._grids.operator import Operator
 from rollforward._grids.reference import lattice
-from rollforward._kernels.fields import write_surfaces
+from rollforward._kernels.fields import read_surfaces, write_surfaces
 from rollforward._kernels.lanes import LANES
-from rollforward._kernels.skeleton import Couplings, take
+from rollforward._kernels.skeleton import Couplings
+from rollforward._kernels.tables import find_parents
 
-_CACHE_LINE = 8  # in doubles
 
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Floats:
+    """Whole pages: a vector that straddles two cache lines takes twice as long to load.
 
-def aligned_zeros(*shape: int) -> Floats:
-    """A vector that straddles two cache lines takes twice as long to load."""
-    count = int(np.prod(shape))
-    spare = np.zeros(count + _CACHE_LINE)
-    skip = -spare.ctypes.data // spare.itemsize % _CACHE_LINE
-    return spare[skip : skip + count].reshape(shape)
+    NumPy would ask for huge pages, which a virtual machine is slower to provide than plain ones.
+    """
+    count, flags = math.prod(shape), mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
+    try:
+        pages = mmap.mmap(-1, max(count * np.dtype(dtype).itemsize, 1), flags)
+    except OSError as error:
+        raise MemoryError(f"no room for {count:,} values") from error
+    zeros: Floats = np.frombuffer(pages, dtype, count).reshape(shape)
+    return zeros
 
 
 def interleave(by_block: np.ndarray, fill: float | None = None) -> np.ndarray:
@@ -36,6 +44,23 @@ def interleave(by_block: np.ndarray, fill: float | None = None) -> np.ndarray:
     return np.ascontiguousarray(np.moveaxis(grouped, 1, -1))
 
 
+def _paired(grouped: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Each two groups as one, with `last` as the partner of an odd one."""
+    second = np.concatenate([grouped[1::2], last]) if len(grouped) % 2 else grouped[1::2]
+    return np.concatenate([grouped[::2], second], axis=-1)
+
+
+def to_singles(grouped: Floats) -> Floats:
+    """In single precision, whose groups have twice the lanes."""
+    return _paired(grouped, np.zeros_like(grouped[-1:])).astype(np.float32)
+
+
+def from_singles(singles: Floats) -> Floats:
+    """Back in groups of LANES, of which the last may be idle."""
+    halves = np.stack([singles[..., :LANES], singles[..., LANES:]], axis=1)
+    return halves.reshape(-1, *halves.shape[2:])
+
+
 class GridLevel:
     """Solution and right-hand side on lattices of one size, and their skeleton's vectors."""
 
@@ -43,39 +68,32 @@ class GridLevel:
         self.size, self.lattice, self.coarser = size, lattice(size), coarser
         self.starts = patch.starts(size)
         self.slots = interleave(patch.slots(self.lattice))
-        self.u = aligned_zeros(len(self.slots), self.lattice.count, LANES)
-        self.f = aligned_zeros(*self.u.shape)
+        self.u = aligned_zeros((len(self.slots), self.lattice.count, LANES))
+        self.f = aligned_zeros(self.u.shape)
         self.residual, self.correction, self.rhs = np.zeros((3, int(self.starts[-1])))
         """`rhs` adds to what the blocks' shares in `f` give."""
-
-    @cached_property
-    def first_copies(self) -> tuple[Ints, Ints]:
-        """Of each skeleton node's first copy: its place on the surface, and its block."""
-        place = np.empty(len(self.rhs), np.uint32)
-        place[self.slots.ravel()[::-1]] = np.arange(self.slots.size, dtype=np.uint32)[::-1]
-        group, rest = np.divmod(place, np.uint32(self.slots.shape[1] * LANES))
-        return rest // LANES, group * LANES + rest % LANES
-
-    @cached_property
-    def _addresses(self) -> Ints:
-        node, block = self.first_copies
-        rows = block // LANES * self.lattice.count + self.lattice.surface.nodes[node]
-        addresses: Ints = rows * LANES + block % LANES
-        return addresses
 
     @cached_property
     def parents(self) -> Ints:
         """The two nodes of the coarser skeleton that each node of this one lies between."""
         assert self.coarser is not None
-        node, block = self.first_copies
-        coarse, places = self.coarser.slots, self.lattice.surface_parents.astype(np.uint32) * LANES
-        base = block // LANES * (coarse.shape[1] * LANES) + block % LANES
-        parents: Ints = coarse.ravel().take(places.take(node, axis=0) + base[:, None])
+        parents = np.empty((len(self.rhs), 2), np.uint32)
+        find_parents(self.slots, self.coarser.slots, self.lattice.surface_parents, parents)
         return parents
+
+    @cached_property
+    def singles(self) -> "GridLevel":
+        """Further lattices, in single precision, on the same skeleton."""
+        twin = copy(self)
+        twin.slots = _paired(self.slots, self.slots[-1:])
+        shape = (len(twin.slots), self.lattice.count, 2 * LANES)
+        twin.u, twin.f = aligned_zeros(shape, np.float32), aligned_zeros(shape, np.float32)
+        twin.rhs = np.zeros_like(self.rhs)
+        return twin
 
     def read_skeleton(self, field: Floats) -> Floats:
         values = np.empty(len(self.rhs))
-        take(field.ravel(), self._addresses, values)
+        read_surfaces(field, self.lattice.surface.nodes, self.slots, values)
         return values
 
     def write_skeleton(self, field: Floats, values: Floats) -> None:
@@ -94,25 +112,25 @@ class Grid:
         self.operator, self.mesh, self.blocks = operator, operator.mesh, blocks
         self.patch = Patch(self.mesh, blocks)
         self.weights = interleave(operator.weights[blocks], fill=0.0)
-        self.couplings = self._couplings()
         self.levels: list[GridLevel] = []
         for k in range(depth + 1):
             self.levels.append(GridLevel(self.patch, 2**k, self.levels[-1] if k else None))
         self.finest = self.levels[-1]
 
-    def _couplings(self) -> Couplings:
+    def couplings(self, free: Flags) -> Couplings:
+        """`free` says which of the mesh's primitives are unknown."""
         topology, operator, local = self.mesh.topology, self.operator, self.patch.local
         kinds = np.searchsorted(self.patch.primitives, [topology.vertices, topology.first_face])
-        vertices, edges, faces = np.split(self.patch.primitives, kinds)
-        edges, faces = edges - topology.vertices, faces - topology.first_face
+        vertices, edges, all_faces = np.split(self.patch.primitives, kinds)
+        edges, faces = edges - topology.vertices, all_faces[free[all_faces]] - topology.first_face
+        sides = local[operator.face_sides[faces] + topology.vertices] - len(vertices)
         return Couplings(
             len(vertices),
             local[topology.edges[edges]].astype(np.uint32),
             operator.edge_weights[edges],
-            (local[operator.face_sides[faces] + topology.vertices] - len(vertices)).astype(
-                np.uint32
-            ),
-            operator.face_weights[faces],
+            np.flatnonzero(~free[all_faces]).astype(np.uint32),
+            interleave(np.column_stack([np.flatnonzero(free[all_faces]), sides])).astype(np.uint32),
+            interleave(operator.face_weights[faces]),
         )
 
     def _lanes(self, blocks: Ints) -> tuple[Ints, slice, Ints]:

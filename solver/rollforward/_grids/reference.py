@@ -6,7 +6,9 @@ from itertools import combinations, permutations
 import numpy as np
 
 from rollforward._arrays import Floats, Ints
+from rollforward._kernels.lanes import LANES
 from rollforward._kernels.layout import SURFACE_NEIGHBOURS, Surface
+from rollforward._kernels.tables import describe_stars
 from rollforward._meshes.topology import PART_CORNERS
 
 DIRECTIONS = np.array([(0, 0, 1), (0, 1, 0), (1, 0, 0), (0, 1, 1), (1, 1, 0), (1, 0, 1), (1, 1, 1)])
@@ -14,6 +16,8 @@ PATHS = np.pad(
     np.eye(3, dtype=int)[list(permutations(range(3)))].cumsum(1), ((0, 0), (1, 0), (0, 0))
 )
 """The six cells of a lattice cube, each a path from (0, 0, 0) to (1, 1, 1)."""
+
+_SLAB_NODES = 1000  # few enough for the cache, and enough to make a surface's runs long
 
 # A node's support has a bit for each corner of the block that it has a share of.
 INSIDE = 0b1111
@@ -65,6 +69,8 @@ def _star(span: int) -> tuple[Ints, Ints]:
 
 
 STARS = [_star(span) for span in SUPPORTS]
+_STEPS = np.array([np.pad(s, ((1, SURFACE_NEIGHBOURS - len(s)), (0, 0))) for s, _ in STARS])
+_KINDS = np.array([np.pad(kinds, (0, SURFACE_NEIGHBOURS - len(kinds))) for _, kinds in STARS])
 
 
 class Lattice:
@@ -73,33 +79,32 @@ class Lattice:
     def __init__(self, size: int) -> None:
         self.size = size
         self.count = (size + 1) * (size + 2) * (size + 3) // 6
+        planes = np.arange(size + 1)
+        slab_of = index_of(np.column_stack([planes, planes, planes])) // _SLAB_NODES
         i, j = np.tril_indices(size + 1)
+        # Each face but for the nodes of the faces before it.
         sides = ((0 * i + size, i, j), (i, i, j), (i, j, j), (i, j, 0 * i))
-        nodes = np.vstack([np.column_stack(side) for side in sides])
-        nodes = nodes[np.unique(index_of(nodes), return_index=True)[1]]
+        new = (i >= 0, i < size, (j < i) & (i < size), (j > 0) & (j < i) & (i < size))
+        nodes = np.hstack([np.stack(side)[:, own] for side, own in zip(sides, new, strict=True)]).T
         parts = _PART_OF[support(barycentric(nodes, size))]
-        order = np.lexsort((parts, nodes[:, 0]))
-        self.surface_nodes, self.parts = nodes[order], parts[order]
+        run_of = slab_of[nodes[:, 0]] * len(STARS) + parts
+        order = np.argsort(run_of, kind="stable")
+        self.surface_nodes, self.parts = np.ascontiguousarray(nodes[order]), parts[order]
         self.shares = barycentric(self.surface_nodes, size)
-        self.surface, self.ignored_edges = self._describe_surface()
+        self.surface, self.ignored_edges = self._describe_surface(slab_of, run_of[order])
 
-    def _describe_surface(self) -> tuple[Surface, Ints]:
+    def _describe_surface(self, slab_of: Ints, run_of: Ints) -> tuple[Surface, Ints]:
         """The kernels' tables, and a bit for each edge that the skeleton's sweep does not see."""
-        steps = np.zeros((len(STARS), SURFACE_NEIGHBOURS, 3), int)
-        kinds = np.zeros((len(STARS), SURFACE_NEIGHBOURS), int)
-        for part, (star, star_kinds) in enumerate(STARS):
-            steps[part, : len(star)], kinds[part, : len(star)] = star, star_kinds
-        neighbours = self.surface_nodes[:, None] + steps[self.parts]
-        own, theirs = SUPPORTS[self.parts, None], support(barycentric(neighbours, self.size))
-        ignored = (own & theirs != own) & (own & theirs != theirs)
+        stars = np.empty((len(self.parts), 1 + SURFACE_NEIGHBOURS), np.uint32)
+        ignored = np.zeros(len(self.parts), np.uint32)
+        describe_stars(self.size, self.surface_nodes, self.parts, _STEPS, stars, ignored)
 
-        planes = self.surface_nodes[:, 0]
-        firsts = np.flatnonzero(np.diff(planes * len(STARS) + self.parts, prepend=-1))
-        runs = np.column_stack([firsts, [*firsts[1:], len(planes)], kinds[self.parts[firsts]]])
-        plane_runs = np.searchsorted(planes[firsts], np.arange(self.size + 2))
-        tables = (index_of(self.surface_nodes), index_of(neighbours), runs, plane_runs)
-        surface = Surface(*(np.ascontiguousarray(table, np.uint32) for table in tables))
-        return surface, (ignored @ (1 << np.arange(SURFACE_NEIGHBOURS))).astype(np.uint32)
+        firsts = np.flatnonzero(np.diff(run_of, prepend=-1))
+        runs = np.column_stack([firsts, [*firsts[1:], len(run_of)], _KINDS[self.parts[firsts]]])
+        plane_runs = [*np.searchsorted(run_of[firsts], slab_of * len(STARS)), len(runs)]
+        slabs = [*np.unique(slab_of, return_index=True)[1], self.size + 1]
+        tables = (stars[:, 0] // LANES, stars, runs, plane_runs, slabs)
+        return Surface(*(np.ascontiguousarray(table, np.uint32) for table in tables)), ignored
 
     def positions(self, corner_order: Ints) -> Ints:
         """Each surface node's place within its primitive, given the corners by ascending vertex."""
@@ -116,7 +121,7 @@ class Lattice:
         coarse = lattice(self.size // 2).surface.nodes
         parents = index_of(np.stack([self.surface_nodes // 2, (self.surface_nodes + 1) // 2], 1))
         order = np.argsort(coarse)
-        return order[np.searchsorted(coarse, parents, sorter=order)]
+        return order[np.searchsorted(coarse[order], parents)].astype(np.uint32)
 
     # The tables below grow with the volume, so a cycle on a fine level needs none of them.
 

@@ -9,7 +9,7 @@ from rollforward._arrays import Flags, Floats, Ints
 from rollforward._formula.formula import Formula
 from rollforward._grids.grid import Grid, interleave
 from rollforward._grids.reference import index_of, surface_volumes
-from rollforward._kernels.fields import fill_affine
+from rollforward._kernels.fields import fill_affine, write_scaled
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.sine import FASTER
 from rollforward._scenario.errors import ScenarioError
@@ -58,7 +58,7 @@ def _at_free_nodes(
 def fill_source(grid: Grid, source: Formula, blocks: Flags, free: Flags) -> None:
     """The load of some of the grid's blocks: f at each node, times its hat function's integral."""
     level, groups = grid.finest, np.flatnonzero(interleave(blocks, fill=False).any(axis=1))
-    volumes = interleave(grid.operator.determinants[grid.blocks] / level.size**2, fill=0.0)[:, None]
+    volumes = interleave(grid.operator.determinants[grid.blocks] / level.size**2, fill=0.0)
     if source.constant is None:
         source, free_nodes = source.using(FASTER), grid.patch.nodes_of(free, level.size)
         for piece in _coordinates(grid, groups):
@@ -67,27 +67,37 @@ def fill_source(grid: Grid, source: Formula, blocks: Flags, free: Flags) -> None
                 values = source(*coordinates)
             except ScenarioError:
                 values = _at_free_nodes(grid, source, free_nodes, piece)
-            # A tiled factor lets NumPy's inner loop run over more than the four lanes.
-            level.f[some, nodes] = values * np.repeat(volumes[some], values.shape[1], axis=1)
+            write_scaled(values, volumes, some.astype(np.uint32), int(nodes.start), level.f)
     else:
-        level.f[groups] = source.constant * volumes[groups]
+        level.f[groups] = source.constant * volumes[groups, None]
     if source.constant != 0:
         shares = surface_volumes()[level.lattice.parts, None]
         for some in np.array_split(groups, 1 + len(groups) * len(shares) // _CHUNK):
             level.f[some[:, None], level.lattice.surface.nodes] *= shares
 
 
-def skeleton_values(grid: Grid, formula: Formula, nodes: Flags) -> Floats:
-    """The formula at these nodes of the finest skeleton."""
-    level, formula = grid.finest, formula.using(FASTER)
-    place, block = (copies[nodes] for copies in level.first_copies)
-    corners = grid.mesh.points[grid.mesh.cells[grid.blocks]]
-    values = np.empty(len(place))
-    for first in range(0, len(place), _CHUNK):
-        some = slice(first, first + _CHUNK)
-        shares = level.lattice.shares.take(place[some], axis=0) / level.size
-        values[some] = formula(*(shares[:, None] @ corners.take(block[some], axis=0))[:, 0].T)
-    return values
+def skeleton_values(grid: Grid, formula: Formula, chosen: Flags) -> Floats:
+    """The formula at the finest level's nodes on some of the mesh's primitives, in their order."""
+    topology, size, formula = grid.mesh.topology, grid.finest.size, formula.using(FASTER)
+    primitives = grid.patch.primitives[chosen[grid.patch.primitives]]
+    vertices, edges, faces = np.split(
+        primitives, np.searchsorted(primitives, [topology.vertices, topology.first_face])
+    )
+    i, j = np.tril_indices(size - 1, -1)
+    corners_and_steps = (
+        (vertices[:, None], np.empty((0, 1))),
+        (topology.edges[edges - topology.vertices], np.arange(1, size)[None]),
+        (topology.faces[faces - topology.first_face], np.stack([i, j]) + 1),
+    )
+    values = [np.empty(0)]
+    for corners, steps in corners_and_steps:
+        for some in np.array_split(corners, 1 + len(corners) * steps.shape[1] // _CHUNK):
+            points = grid.mesh.points[some].transpose(2, 0, 1)[..., None]
+            nodes = points[:, :, 0]
+            for k, step in enumerate(steps / size):
+                nodes = nodes + (points[:, :, k + 1] - points[:, :, k]) * step
+            values.append(formula(*nodes).ravel())
+    return np.concatenate(values)
 
 
 def largest_deviation(grid: Grid, formula: Formula) -> float:

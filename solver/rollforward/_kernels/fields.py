@@ -1,8 +1,8 @@
 """Kernels outside the cycle: norms by block, stored residuals and coordinates."""
 
-from rollforward._kernels.compiling import kernel
-from rollforward._kernels.interior import is_oblique, minus_operator, row_offsets, stencil
-from rollforward._kernels.lanes import gather, load, scatter_add, splat, store
+from rollforward._kernels.compiling import kernel, kernel_in_both_precisions
+from rollforward._kernels.interior import is_oblique, less_operator, rows_around, stencil
+from rollforward._kernels.lanes import load, splat, store
 from rollforward._kernels.layout import (
     SURFACE_NEIGHBOURS,
     Grouped,
@@ -13,20 +13,22 @@ from rollforward._kernels.layout import (
     Vector,
     row_start,
 )
-from rollforward._kernels.surface import minus_share, run_weights
+from rollforward._kernels.places import gather, load_places, scatter, scatter_add
+from rollforward._kernels.surface import residual_share, run_weights
 from rollforward._kernels.transfer import interpolated_squares
 
 
-@kernel
+@kernel_in_both_precisions
 def inner_residual(level: Lattices, out: Grouped) -> None:
     for group in range(len(level.u)):
         u, f, weights = level.u[group], level.f[group], level.weights[group]
-        w, oblique = stencil(weights, splat(1.0)), is_oblique(weights)
+        w, oblique = stencil(weights, splat(level.u, 1.0)), is_oblique(weights)
         for a in range(3, level.size):
             for b in range(2, a):
-                start, rows = row_start(a, b), row_offsets(a, b)
-                for i in range(start + 1, start + b):
-                    store(out[group], i, load(f, i) + minus_operator(u, i, rows, w, oblique))
+                start, rows = row_start(a, b), rows_around(u, a, b)
+                for c in range(1, b):
+                    residual = less_operator(load(f, start + c), rows, c, w, oblique)
+                    store(out[group], start + c, residual)
 
 
 @kernel
@@ -49,13 +51,13 @@ def inner_estimate(level: Lattices, w: Grouped, restricted: Grouped, squares: Ma
     both an array for r and a second pass over the finest level.
     """
     for group in range(len(level.u)):
-        coarse, mixed, interpolated = w[group], splat(0.0), splat(0.0)
+        coarse, mixed, interpolated = w[group], splat(level.u, 0.0), splat(level.u, 0.0)
         for node in range(len(coarse)):
             mixed = mixed + load(restricted[group], node) * load(coarse, node)
         for a in range(3, level.size):
             interpolated = interpolated + interpolated_squares(coarse, a)
         inverse = load(level.inverse, group)
-        scaled = inverse * (inverse * load(squares, group) + splat(4.0) * mixed)
+        scaled = inverse * (inverse * load(squares, group) + 4.0 * mixed)
         store(squares, group, scaled + interpolated)
 
 
@@ -64,21 +66,21 @@ def block_energy(level: Lattices, field: Grouped, out: Matrix) -> None:
     """xᵀA x, block by block."""
     surface = level.surface
     for group in range(len(field)):
-        x, weights, total = field[group], level.weights[group], splat(0.0)
-        w, oblique = stencil(weights, splat(1.0)), is_oblique(weights)
+        x, weights, total = field[group], level.weights[group], splat(level.u, 0.0)
+        w, oblique = stencil(weights, splat(level.u, 1.0)), is_oblique(weights)
         for a in range(3, level.size):
             for b in range(2, a):
-                start, rows = row_start(a, b), row_offsets(a, b)
-                for i in range(start + 1, start + b):
-                    total = total - load(x, i) * minus_operator(x, i, rows, w, oblique)
+                rows = rows_around(x, a, b)
+                for c in range(1, b):
+                    total = total - load(rows[0], c) * less_operator(
+                        splat(level.u, 0.0), rows, c, w, oblique
+                    )
         for index in range(len(surface.runs)):
             run = surface.runs[index]
             shares = run_weights(weights, run)
             for s in range(run[0], run[1]):
-                node = surface.nodes[s]
-                total = total - load(x, node) * minus_share(
-                    x, node, surface.neighbours[s], shares, oblique
-                )
+                share = residual_share(x, surface.stars[s], splat(level.u, 0.0), shares, oblique)
+                total = total - load(x, surface.nodes[s]) * share
         store(out, group, total)
 
 
@@ -91,18 +93,25 @@ def sum_chosen_weights(level: Lattices, weights: Grouped, chosen: Indices, out: 
             run = surface.runs[index]
             for s in range(run[0], run[1]):
                 if chosen[s]:
-                    total = splat(0.0)
+                    total = splat(level.u, 0.0)
                     for k in range(SURFACE_NEIGHBOURS):
                         if chosen[s] >> k & 1:
                             total = total + load(weights[group], run[2 + k])
-                    scatter_add(out, level.slots[group], s, total)
+                    scatter_add(out, load_places(out, level.slots[group], s), total)
 
 
 @kernel
 def write_surfaces(field: Grouped, nodes: Indices, slots: GroupedIndices, values: Vector) -> None:
     for group in range(len(field)):
         for s in range(len(nodes)):
-            store(field[group], nodes[s], gather(values, slots[group], s))
+            store(field[group], nodes[s], gather(values, load_places(values, slots[group], s)))
+
+
+@kernel
+def read_surfaces(field: Grouped, nodes: Indices, slots: GroupedIndices, values: Vector) -> None:
+    for group in range(len(field)):
+        for s in range(len(nodes)):
+            scatter(values, load_places(values, slots[group], s), load(field[group], nodes[s]))
 
 
 @kernel
@@ -112,11 +121,18 @@ def fill_affine(frames: Grouped, first_plane: int, end_plane: int, out: Grouped)
         frame, node = frames[group], 0
         for a in range(first_plane, end_plane):
             for b in range(a + 1):
-                row = (
-                    load(frame, 0)
-                    + splat(a * 1.0) * load(frame, 1)
-                    + splat(b * 1.0) * load(frame, 2)
-                )
+                row = load(frame, 0) + float(a) * load(frame, 1) + float(b) * load(frame, 2)
                 for c in range(b + 1):
-                    store(out[group], node, row + splat(c * 1.0) * load(frame, 3))
+                    store(out[group], node, row + float(c) * load(frame, 3))
                     node += 1
+
+
+@kernel
+def write_scaled(
+    values: Grouped, scales: Matrix, groups: Indices, first: int, out: Grouped
+) -> None:
+    """out[groups, first:] = values times each block's scale."""
+    for k in range(len(groups)):
+        scale, field = load(scales, groups[k]), out[groups[k]]
+        for node in range(values.shape[1]):
+            store(field, first + node, scale * load(values[k], node))

@@ -4,21 +4,23 @@ A block's node (a, b, c), with size ≥ a ≥ b ≥ c ≥ 0, lies at
 
     x₀ + (a·(x₁ − x₀) + b·(x₂ − x₁) + c·(x₃ − x₂)) / size.
 
-Nodes are packed in that order: planes a, rows b, then c. LANES blocks form a group, whose values
+Nodes are packed in that order: planes a, rows b, then c. A few blocks form a group, whose values
 are interleaved. Nodes on a block's surface have a copy in each block that touches them; without
 their copies, they form the skeleton.
 """
 
 from typing import Annotated, NamedTuple
 
-from numba import float64, int32, uint32
+from numba import float32, float64, int32, uint32
 
 from rollforward._arrays import Floats, Ints
 from rollforward._kernels.compiling import inlined
+from rollforward._kernels.lanes import lanes_in
+from rollforward._kernels.pointers import Pointer, pinned, shifted
 
 Vector = Annotated[Floats, float64[::1]]
-Matrix = Annotated[Floats, float64[:, ::1]]
-Grouped = Annotated[Floats, float64[:, :, ::1]]
+Matrix = Annotated[Floats, float64[:, ::1], float32[:, ::1]]
+Grouped = Annotated[Floats, float64[:, :, ::1], float32[:, :, ::1]]
 """Indexed by group, then by node or weight, then by lane."""
 Indices = Annotated[Ints, uint32[::1]]
 IndexTable = Annotated[Ints, uint32[:, ::1]]
@@ -31,14 +33,20 @@ AXIAL_NEIGHBOURS = 5
 
 
 class Surface(NamedTuple):
-    """The surface nodes of a lattice, plane by plane, in runs that lie on one part."""
+    """The surface nodes of a lattice, in slabs of whole planes, in runs that lie on one part."""
 
     nodes: Indices
-    neighbours: IndexTable
-    """SURFACE_NEIGHBOURS for each node; the node itself stands in for those it lacks."""
+    stars: IndexTable
+    """Each node, then SURFACE_NEIGHBOURS neighbours, as offsets into a group's doubles.
+
+    The node itself stands in for those that it lacks.
+    """
     runs: IndexTable
     """First node, end, and the weights of the edges to the neighbours."""
     plane_runs: Indices
+    """For each plane, the first run of its slab."""
+    slabs: Indices
+    """The first plane of each slab, and size + 1."""
 
 
 class Lattices(NamedTuple):
@@ -57,6 +65,30 @@ class Lattices(NamedTuple):
     """Where each surface node lies in the skeleton's vectors."""
     residual: Vector
     correction: Vector
+
+
+class Group(NamedTuple):
+    """One group's part of the Lattices."""
+
+    u: Pointer
+    f: Pointer
+    weights: Pointer
+    slots: Pointer
+
+
+@inlined
+def group_of(level: Lattices, index: int) -> Group:
+    return Group(
+        shifted(level.u[index], 0),
+        shifted(level.f[index], 0),
+        shifted(level.weights[index], 0),
+        shifted(level.slots[index], 0),
+    )
+
+
+@inlined
+def row_at(field: Pointer, node: int) -> Pointer:
+    return pinned(shifted(field, node * lanes_in(field)))
 
 
 @inlined

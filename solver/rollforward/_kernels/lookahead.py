@@ -1,28 +1,40 @@
-"""Prefetching for what the processor cannot foresee: the skeleton, and lattices that are small."""
+"""Prefetching, spread evenly over a pass, so that memory is busy while the processor computes.
+
+A cursor runs through u and f ahead of the work. Each loop moves it on at a pace that fits the
+loop's cost, so that it covers one group in the time that one group takes.
+"""
 
 from rollforward._kernels.compiling import inlined
-from rollforward._kernels.lanes import LANES, prefetch
-from rollforward._kernels.layout import Lattices, row_start
-from rollforward._kernels.surface import plane_surface
+from rollforward._kernels.lanes import lanes_in
+from rollforward._kernels.layout import Group, Lattices
+from rollforward._kernels.pointers import Pointer, pinned, prefetch, shifted
 
-_SMALL = 16
-_SURFACE_NODES_AHEAD = 500
+TICKS = 256
+"""A cursor and its pace count ticks, so many to a value."""
+SURFACE_NODES_AHEAD = 128
 
 
 @inlined
-def prefetch_ahead(level: Lattices, group: int, a: int) -> None:
-    """Called once a plane, it stays a group or some planes ahead of the work."""
-    u, f, count = level.u[group], level.f[group], len(level.surface.nodes)
-    if level.size <= _SMALL:
-        for node in range(row_start(a, 0), row_start(a + 1, 0), 2):
-            prefetch(u, node + len(u))
-            prefetch(f, node + len(f))
-    first, end = plane_surface(level.surface, a)
-    ahead = min(count, _SURFACE_NODES_AHEAD)
-    for s in range(first + ahead, end + ahead, 4):
-        later = group + (s >= count)
-        if later < len(level.slots):
-            slots = level.slots[later, s - count * (s >= count)]
-            for lane in range(LANES):
-                prefetch(level.correction, slots[lane] // LANES)
-                prefetch(level.residual, slots[lane] // LANES)
+def lead(level: Lattices) -> int:
+    """Where the cursor stands as a group begins: some planes ahead, or in the next small group."""
+    return min(level.u.shape[1] + 100, 1000 + level.size**2) * lanes_in(level.u) * TICKS
+
+
+@inlined
+def window(group: Group, cursor: int) -> tuple[Pointer, Pointer]:
+    """u and f at the cursor."""
+    return pinned(shifted(group.u, cursor // TICKS)), pinned(shifted(group.f, cursor // TICKS))
+
+
+@inlined
+def prefetch_window(ahead: tuple[Pointer, Pointer], node: int) -> None:
+    prefetch(ahead[0], node * lanes_in(ahead[0]))
+    prefetch(ahead[1], node * lanes_in(ahead[0]))
+
+
+@inlined
+def prefetch_skeleton(group: Group, values: Pointer, later_slots: Pointer, s: int) -> None:
+    """One lane after the other is enough, since a lane's next nodes mostly share a cache line."""
+    lanes = lanes_in(group.u)
+    prefetch(later_slots, (s + SURFACE_NODES_AHEAD) * lanes)
+    prefetch(values, later_slots[s * lanes + s % lanes])

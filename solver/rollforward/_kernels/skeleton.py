@@ -7,7 +7,18 @@ p < q < r, for size > i > j > 0, lies at p + (i·(q − p) + j·(r − q)) / siz
 from typing import NamedTuple
 
 from rollforward._kernels.compiling import inlined, kernel
-from rollforward._kernels.layout import IndexTable, Indices, Labels, Matrix, Vector
+from rollforward._kernels.lanes import LANES, load, store
+from rollforward._kernels.layout import (
+    Grouped,
+    GroupedIndices,
+    IndexTable,
+    Indices,
+    Labels,
+    Matrix,
+    Vector,
+)
+from rollforward._kernels.places import gather, load_places, scatter
+from rollforward._kernels.pointers import prefetch, shifted
 
 
 class Couplings(NamedTuple):
@@ -16,39 +27,59 @@ class Couplings(NamedTuple):
     vertices: int
     edge_ends: IndexTable
     edge_weights: Vector
-    face_sides: IndexTable
-    face_weights: Matrix
-    """Both for the sides pq, pr and qr."""
+    fixed_faces: Indices
+    faces: GroupedIndices
+    """The free faces in groups of LANES: the face, and then its sides pq, pr and qr."""
+    face_weights: Grouped
+    """Along those sides."""
+
+
+class Scratch(NamedTuple):
+    """Room for one group of faces."""
+
+    starts: IndexTable
+    """Shaped like a group of `faces`."""
+    row: Matrix
+    """size + 1 nodes."""
 
 
 @inlined
-def _relax_face(
-    size: int, r: Vector, step: Vector, d: Vector, first: int, sides: tuple[int, ...], w: Vector
+def _relax_faces(
+    size: int, r: Vector, step: Vector, d: Vector, w: Matrix, scratch: Scratch
 ) -> None:
-    """Forward substitution on one face. Its sides are done; sides[k] + t is side k's node t."""
-    pq, pr, qr = sides
-    along_pq, along_pr, along_qr = w[0], w[1], w[2]
+    """Forward substitution on a group of faces, whose sides are done."""
+    face, row = load_places(d, scratch.starts, 0), scratch.row
+    pq, pr, qr = (
+        load_places(d, scratch.starts, 1),
+        load_places(d, scratch.starts, 2),
+        load_places(d, scratch.starts, 3),
+    )
+    along_pq, along_pr, along_qr = load(w, 0), load(w, 1), load(w, 2)
+    node, next_group = 0, face[LANES - 1] + ((size - 1) * (size - 2) >> 1)
     for i in range(2, size):
-        # Indices into slices are known not to be negative, which spares a check at each access.
-        last, known = i - 2, r[first:]
-        row, steps, above = d[first:], step[first:], d[first - last :]
-        if i == size - 1:
-            side = d[qr + 1 :]
-            for j in range(last + 1):
-                row[j] = known[j] + along_pq * side[j] + along_pr * side[j + 1]
-            known = row
-        value, behind = d[pq + i], d[pq + i - 1]
-        for j in range(last):
-            total = known[j] + along_pr * behind + along_pq * above[j]
-            value, behind = steps[j] * total + (steps[j] * along_qr) * value, above[j]
-            row[j] = value
-        total = known[last] + along_pr * behind + along_pq * d[pr + i - 1]
-        row[last] = steps[last] * (total + along_qr * (value + d[pr + i]))
-        first += last + 1
+        value, behind = gather(shifted(d, i), pq), gather(shifted(d, i - 1), pq)
+        store(row, i - 1, gather(shifted(d, i - 1), pr))
+        for j in range(1, i):
+            prefetch(r, next_group + node * LANES)
+            prefetch(step, next_group + node * LANES)
+            prefetch(d, next_group + node * LANES)
+            above, steps = load(row, j), gather(shifted(step, node), face)
+            total = gather(shifted(r, node), face) + along_pr * behind + along_pq * above
+            if j == i - 1:
+                total = total + along_qr * gather(shifted(d, i), pr)
+            if i == size - 1:
+                total = total + along_pq * gather(shifted(d, j), qr)
+                total = total + along_pr * gather(shifted(d, j + 1), qr)
+            value, behind = steps * total + (steps * along_qr) * value, above
+            store(row, j, value)
+            scatter(shifted(d, node), face, value)
+            node += 1
 
 
 @kernel
-def relax_skeleton(size: int, links: Couplings, r: Vector, step: Vector, d: Vector) -> None:
+def relax_skeleton(
+    size: int, links: Couplings, r: Vector, step: Vector, d: Vector, scratch: Scratch
+) -> None:
     """The correction d of one Gauss-Seidel sweep over vertices, edges and faces, in that order.
 
     A primitive sees the new values on its own border, but not those of other primitives. So every
@@ -65,15 +96,16 @@ def relax_skeleton(size: int, links: Couplings, r: Vector, step: Vector, d: Vect
             row[t] = value
         row[size - 2] += steps[size - 2] * weight * d[links.edge_ends[edge, 1]]
         node += size - 1
-    for face in range(len(links.face_sides) if size > 2 else 0):
-        edges, before = links.face_sides[face], links.vertices - 1
-        sides = (
-            before + edges[0] * (size - 1),
-            before + edges[1] * (size - 1),
-            before + edges[2] * (size - 1),
-        )
-        _relax_face(size, r, step, d, node, sides, links.face_weights[face])
-        node += (size - 1) * (size - 2) >> 1
+    a_face = (size - 1) * (size - 2) >> 1
+    for face in links.fixed_faces:
+        d[node + face * a_face : node + (face + 1) * a_face] = 0.0
+    for group in range(len(links.faces) if a_face else 0):
+        for lane in range(LANES):
+            scratch.starts[0, lane] = node + links.faces[group, 0, lane] * a_face
+            for side in range(1, 4):  # so that a side's node t lies at its start + t
+                edge = links.faces[group, side, lane]
+                scratch.starts[side, lane] = links.vertices - 1 + edge * (size - 1)
+        _relax_faces(size, r, step, d, links.face_weights[group], scratch)
 
 
 @kernel
@@ -85,12 +117,6 @@ def restrict_skeleton(fine: Vector, parents: IndexTable, coarse: Vector) -> None
 
 
 @kernel
-def add_interpolated(coarse: Vector, parents: IndexTable, fine: Vector) -> None:
-    for node in range(len(fine)):
-        fine[node] += 0.5 * (coarse[parents[node, 0]] + coarse[parents[node, 1]])
-
-
-@kernel
 def sum_products(x: Vector, y: Vector, starts: Indices, masters: Labels, sums: Vector) -> None:
     """Add each primitive's x·y to the sum of its master subdomain, unless that is negative."""
     for primitive in range(len(masters)):
@@ -99,6 +125,28 @@ def sum_products(x: Vector, y: Vector, starts: Indices, masters: Labels, sums: V
             for node in range(starts[primitive], starts[primitive + 1]):
                 total += x[node] * y[node]
             sums[masters[primitive]] += total
+
+
+@kernel
+def skeleton_estimate(
+    r: Vector,
+    inverse: Vector,
+    coarse: Vector,
+    parents: IndexTable,
+    starts: Indices,
+    masters: Labels,
+    sums: Matrix,
+) -> None:
+    """Like sum_products, for w² and r², where w = r·inverse + P·coarse is never stored."""
+    for primitive in range(len(masters)):
+        first, end = starts[primitive], starts[primitive + 1]
+        if masters[primitive] >= 0 and first < end:
+            errors, residuals, scale = 0.0, 0.0, inverse[first]
+            for node in range(first, end):
+                w = scale * r[node] + 0.5 * (coarse[parents[node, 0]] + coarse[parents[node, 1]])
+                errors, residuals = errors + w * w, residuals + r[node] * r[node]
+            sums[0, masters[primitive]] += errors
+            sums[1, masters[primitive]] += residuals
 
 
 @kernel

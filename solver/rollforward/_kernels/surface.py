@@ -1,19 +1,45 @@
-"""Between the surface nodes of one plane and the skeleton."""
+"""Between the surface nodes of some slabs and the skeleton."""
 
-from rollforward._arrays import Floats, Ints
-from rollforward._kernels.compiling import inlined
-from rollforward._kernels.lanes import Lanes, gather, load, scatter_add, store
-from rollforward._kernels.layout import AXIAL_NEIGHBOURS, SURFACE_NEIGHBOURS, Surface
+from typing import NamedTuple
+
+from rollforward._kernels.compiling import called, inlined
+from rollforward._kernels.interior import is_oblique
+from rollforward._kernels.lanes import LANES, Lanes, lanes_in, load, store
+from rollforward._kernels.layout import AXIAL_NEIGHBOURS, SURFACE_NEIGHBOURS, Group, Lattices
+from rollforward._kernels.lookahead import SURFACE_NODES_AHEAD, TICKS, prefetch_skeleton
+from rollforward._kernels.places import gather, load_places, scatter_add
+from rollforward._kernels.pointers import Pointer, prefetch, shifted
+
+_STAR = 1 + SURFACE_NEIGHBOURS
+_RUN = 2 + SURFACE_NEIGHBOURS
+
+
+class Runs(NamedTuple):
+    """Consecutive runs of one group's surface."""
+
+    first: Pointer
+    number: int
+    stars: Pointer
+    later_slots: Pointer
+    """The group's slots, shifted ahead for prefetching."""
 
 
 @inlined
-def plane_surface(surface: Surface, a: int) -> tuple[int, int]:
-    """The first surface node of a plane, and the end."""
-    return surface.runs[surface.plane_runs[a], 0], surface.runs[surface.plane_runs[a + 1] - 1, 1]
+def runs_between(level: Lattices, group: int, first_plane: int, end_plane: int) -> Runs:
+    """Those of the slabs that end within these planes."""
+    surface = level.surface
+    first, end = surface.plane_runs[first_plane], surface.plane_runs[end_plane]
+    left = (len(level.slots) - group) * len(surface.nodes) - surface.runs[max(end, 1) - 1, 1]
+    return Runs(
+        shifted(surface.runs, first * _RUN),
+        int(end) - int(first),
+        shifted(surface.stars, 0),
+        shifted(level.slots[group], min(left, SURFACE_NODES_AHEAD) * lanes_in(level.u)),
+    )
 
 
 @inlined
-def run_weights(weights: Floats, run: Ints) -> tuple[Lanes, ...]:
+def run_weights(weights: Pointer, run: Pointer) -> tuple[Lanes, ...]:
     return (
         load(weights, run[2]),
         load(weights, run[3]),
@@ -29,47 +55,68 @@ def run_weights(weights: Floats, run: Ints) -> tuple[Lanes, ...]:
 
 
 @inlined
-def minus_share(
-    u: Floats, node: int, neighbours: Ints, w: tuple[Lanes, ...], oblique: bool
+def _node(field: Pointer, offset: int) -> Pointer:
+    return shifted(field, offset * (lanes_in(field) // LANES))
+
+
+@inlined
+def _at(field: Pointer, offset: int) -> Lanes:
+    return load(_node(field, offset), 0)
+
+
+@inlined
+def residual_share(
+    u: Pointer, star: Pointer, f: Lanes, w: tuple[Lanes, ...], oblique: bool
 ) -> Lanes:
-    """This block's share of −(A u) at a surface node."""
-    centre = load(u, node)
-    total = w[0] * (load(u, neighbours[0]) - centre)
-    for k in range(1, AXIAL_NEIGHBOURS):
-        total = total + w[k] * (load(u, neighbours[k]) - centre)
+    """This block's share of f − A u at a surface node."""
+    centre, total = _at(u, star[0]), f
+    for k in range(AXIAL_NEIGHBOURS):
+        total = total - w[k] * (centre - _at(u, star[1 + k]))
     if oblique:
-        more = w[AXIAL_NEIGHBOURS] * (load(u, neighbours[AXIAL_NEIGHBOURS]) - centre)
+        more = w[AXIAL_NEIGHBOURS] * (centre - _at(u, star[1 + AXIAL_NEIGHBOURS]))
         for k in range(AXIAL_NEIGHBOURS + 1, SURFACE_NEIGHBOURS):
-            more = more + w[k] * (load(u, neighbours[k]) - centre)
-        total = total + more
+            more = more + w[k] * (centre - _at(u, star[1 + k]))
+        total = total - more
     return total
 
 
 @inlined
-def collect_plane(
-    u: Floats,
-    f: Floats,
-    weights: Floats,
-    surface: Surface,
-    slots: Ints,
-    residual: Floats,
-    a: int,
-    oblique: bool,
-) -> None:
-    """Add each block's share of the residual to the skeleton's."""
-    for index in range(surface.plane_runs[a], surface.plane_runs[a + 1]):
-        run = surface.runs[index]
-        w = run_weights(weights, run)
-        for s in range(run[0], run[1]):
-            node = surface.nodes[s]
-            share = load(f, node) + minus_share(u, node, surface.neighbours[s], w, oblique)
-            scatter_add(residual, slots, s, share)
+def _advance(group: Group, cursor: int, pace: int) -> int:
+    prefetch(group.u, cursor // TICKS)
+    prefetch(group.f, cursor // TICKS)
+    return cursor + pace
 
 
 @inlined
-def correct_plane(u: Floats, surface: Surface, slots: Ints, correction: Floats, a: int) -> None:
+def _collect(
+    group: Group, runs: Runs, residual: Pointer, cursor: int, pace: int, oblique: bool
+) -> int:
+    for index in range(runs.number):
+        run = shifted(runs.first, index * _RUN)
+        w = run_weights(group.weights, run)
+        for s in range(run[0], run[1]):
+            cursor = _advance(group, cursor, pace)
+            prefetch_skeleton(group, residual, runs.later_slots, s)
+            star = shifted(runs.stars, s * _STAR)
+            share = residual_share(group.u, star, _at(group.f, star[0]), w, oblique)
+            scatter_add(residual, load_places(group.u, group.slots, s), share)
+    return cursor
+
+
+@called
+def collect(group: Group, runs: Runs, residual: Pointer, cursor: int, pace: int) -> int:
+    """Add each block's share of the residual to the skeleton's."""
+    if is_oblique(group.weights):
+        return _collect(group, runs, residual, cursor, pace, True)
+    return _collect(group, runs, residual, cursor, pace, False)
+
+
+@called
+def correct(group: Group, runs: Runs, correction: Pointer, cursor: int, pace: int) -> int:
     """Add the skeleton's correction to each copy."""
-    first, end = plane_surface(surface, a)
-    for s in range(first, end):
-        node = surface.nodes[s]
-        store(u, node, load(u, node) + gather(correction, slots, s))
+    for s in range(runs.first[0], runs.first[(runs.number - 1) * _RUN + 1]):
+        cursor = _advance(group, cursor, pace)
+        prefetch_skeleton(group, correction, runs.later_slots, s)
+        node = _node(group.u, runs.stars[s * _STAR])
+        store(node, 0, load(node, 0) + gather(correction, load_places(group.u, group.slots, s)))
+    return cursor

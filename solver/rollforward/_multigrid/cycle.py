@@ -1,28 +1,21 @@
-"""The multigrid cycle."""
+"""A multigrid solver on one domain: its levels, its cycles and its estimates."""
 
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
-from rollforward._kernels.traversal import COLLECT, INTERPOLATE, RESTRICT
+from rollforward._kernels.traversal import COLLECT, RESTRICT
 from rollforward._multigrid import coarse
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.estimator import Estimate, hierarchical_estimate
 from rollforward._multigrid.level import Level
+from rollforward._multigrid.recursion import MayReach, Recursion
+from rollforward._multigrid.refinement import Refinement
+from rollforward._multigrid.start import guess_from_coarse_levels
 from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._scenario.model import SolverSettings
 
-MayReach = Callable[[float], bool]
-"""Asked before each sweep, with the fraction of the cycle that would then be done."""
-
-_VISITS = {"V": "V", "W": "WW", "F": "FV"}  # the cycles that each shape runs on the next level
 _DIRECT_UNKNOWNS = 5000
 _LEVEL_0_CYCLES = 3
-
-
-def up_to(fraction: float) -> MayReach:
-    return lambda done: done <= fraction + 1e-9
 
 
 class Multigrid:
@@ -43,11 +36,14 @@ class Multigrid:
         for level in self.levels[1:]:
             level.prepare()
         self._solve_level_0 = self._level_0_solver(depths.start)
-        self._cycle_work = self._work(self._top, settings.cycle)
-        self.progress = 0.0
-        """How much of the current or last cycle is done; the way down is 0.5."""
-        self._may_reach: MayReach | None = None
-        self._stopped = False
+        self._doubles = Recursion(self.levels, self._solve_level_0, settings, self._stopwatch)
+        self._recursion, self._refinement = self._doubles, None
+        if settings.precision == "mixed":
+            self._refinement = singles = Refinement(self.levels, self._solve_level_0)
+            self._recursion = Recursion(
+                singles.levels, singles.solve_level_0, settings, self._stopwatch
+            )
+        self._residual_norm: float | None = None
 
     def _level_0_solver(self, depth: int) -> Callable[[], None]:
         """Direct while level 0 is small; else more multigrid, down to the blocks' corners."""
@@ -69,28 +65,33 @@ class Multigrid:
 
         return iterate
 
-    def _work(self, level: int, shape: str) -> float:
-        """In sweeps over the finest level."""
-        if level == 0:
-            return 0.0
-        sweeps = self.settings.pre_smoothing + self.settings.post_smoothing
-        below = sum(self._work(level - 1, visit) for visit in _VISITS[shape])
-        return sweeps * 8.0 ** (level - self._top) + below
+    @property
+    def progress(self) -> float:
+        """How much of the current or last cycle is done; the way down is 0.5."""
+        return self._recursion.progress
 
-    def cycle(self, may_reach: MayReach | None = None) -> float:
-        """One cycle, and the fraction of it that was done.
-
-        Once `may_reach` says no, the corrections found so far are interpolated without smoothing.
-        """
-        self._run(may_reach, COLLECT)
-        return self.progress
+    def cycle(self) -> None:
+        self._run(None, COLLECT)
 
     def measured_cycle(self, may_reach: MayReach | None = None) -> Estimate | None:
-        """One cycle whose last sweep also begins the estimate. None if it was cut short."""
+        """One cycle whose last pass also begins the estimate. None if it was cut short."""
         self._run(may_reach, RESTRICT)
-        if self._stopped:
+        if self._recursion.stopped:
             return None
-        return self._estimate() if self.settings.post_smoothing else self.estimate()
+        restricted = self._refinement or self.settings.post_smoothing
+        return self._estimate() if restricted else self.estimate()
+
+    def _run(self, may_reach: MayReach | None, finally_: int) -> None:
+        if self._refinement is None:
+            self._recursion.run(self._top, may_reach, finally_)
+        else:
+            norm = self._residual_norm or self.estimate().total("residual")
+            self._stopwatch.switch("refinement")
+            self._refinement.begin(norm)
+            self._recursion.run(self._top, may_reach)
+            self._stopwatch.switch("refinement")
+            self._refinement.end(norm)
+        self._stopwatch.switch(None)
 
     def estimate(self) -> Estimate:
         """The estimate of u as it stands, whoever changed it last."""
@@ -101,69 +102,17 @@ class Multigrid:
     def _estimate(self) -> Estimate:
         self._stopwatch.switch("estimate")
         estimate = hierarchical_estimate(self.levels, self._solve_level_0, self.settings.norm)
+        self._residual_norm = estimate.total("residual")
         self._stopwatch.switch(None)
         return estimate
 
-    def _run(self, may_reach: MayReach | None, finally_: int) -> None:
-        self.progress, self._may_reach, self._stopped = 0.0, may_reach, False
-        self._visit(self._top, self.settings.cycle, finally_)
-        self._stopwatch.switch(None)
-        self._may_reach = None
-        if not self._stopped:
-            self.progress = 1.0
-
-    def _visit(self, index: int, shape: str, finally_: int = 0) -> None:
-        self._stopwatch.switch(f"level_{index}")
-        if index == 0:
-            self._solve_level_0()
-            return
-        level, below = self.levels[index], self.levels[index - 1]
-        if not self.settings.pre_smoothing:
-            level.traverse(RESTRICT, below)
-        self._smooth(index, self.settings.pre_smoothing, RESTRICT)
-        if self._stopped:
-            return
-        for visit in _VISITS[shape][: 1 if index == 1 else None]:
-            self._visit(index - 1, visit)
-        self._stopwatch.switch(f"level_{index}")
-        level.traverse(INTERPOLATE | COLLECT, below)
-        self._smooth(index, self.settings.post_smoothing, finally_)
-
-    def _smooth(self, index: int, sweeps: int, finally_: int) -> None:
-        share = 8.0 ** (index - self._top) / self._cycle_work
-        for left in reversed(range(sweeps)):
-            if self._may_reach and not self._stopped:
-                self._stopped = not self._may_reach(self.progress + share)
-            if self._stopped:
-                return
-            self.levels[index].sweep(COLLECT if left else finally_, self.levels[index - 1])
-            self.progress += share
-
     def start_from_coarse_levels(self) -> None:
-        """Full multigrid, up to the first guess on the finest level.
+        """Full multigrid, up to the first guess on the finest level."""
 
-        The free values are dropped, and the fixed ones are injected into every level.
-        """
-        self._stopwatch.switch("start")
-        fixed = [self.finest.values.read_skeleton(self.finest.values.u)]
-        self.finest.clear()
-        for level, below in zip(self.levels[:0:-1], self.levels[-2::-1], strict=True):
-            level.traverse(RESTRICT, below)
-            first, second = level.values.parents.T
-            coincide = first == second
-            injected = np.empty_like(below.values.rhs)
-            injected[first[coincide]] = fixed[0][coincide]
-            fixed.insert(0, injected)
-
-        self._stopped = False
-        for index, (level, known) in enumerate(zip(self.levels, fixed, strict=True)):
+        def improve(index: int) -> None:
+            self._doubles.run(index)
             self._stopwatch.switch("start")
-            if index:
-                level.traverse(INTERPOLATE, self.levels[index - 1])
-            guess = level.values.read_skeleton(level.values.u)
-            level.values.write_skeleton(
-                level.values.u, np.where(level.inverse_diagonal, guess, known)
-            )
-            if index < self._top:
-                self._visit(index, self.settings.cycle)
+
+        self._stopwatch.switch("start")
+        guess_from_coarse_levels(self.levels, improve, self.settings.start == "extrapolated")
         self._stopwatch.switch(None)

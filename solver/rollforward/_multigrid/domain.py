@@ -7,7 +7,7 @@ import numpy as np
 from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.grid import Grid, GridLevel
 from rollforward._grids.numbering import nodes_per_block, nodes_per_primitive
-from rollforward._kernels.skeleton import sum_products
+from rollforward._kernels.skeleton import Couplings, sum_products
 from rollforward._multigrid.halo import Halo
 from rollforward._parallel.team import Team
 
@@ -35,6 +35,10 @@ class Domain:
         return int(on_skeleton + self.active.sum() * nodes_per_block(size))
 
     @cached_property
+    def couplings(self) -> Couplings:
+        return self.grid.couplings(self.free)
+
+    @cached_property
     def master_nodes(self) -> Floats:
         """n_p: the finest level's unknowns for which each subdomain answers."""
         size, free, subdomain = (
@@ -48,7 +52,7 @@ class Domain:
         return (on_skeleton + inner).astype(float)
 
     @cached_property
-    def _masters(self) -> Ints:
+    def masters(self) -> Ints:
         """Of this rank's primitives, the master subdomain; −1 if fixed or on another rank."""
         primitives = self.grid.patch.primitives
         block = self._first_block[primitives]
@@ -64,7 +68,7 @@ class Domain:
     def sum_products(self, level: GridLevel, inner: Floats, x: Floats, y: Floats) -> Floats:
         """The same, with x·y over the skeleton's free nodes added, each node counted once."""
         sums = self.sum_blocks(inner)
-        sum_products(x, y, level.starts, self._masters, sums)
+        sum_products(x, y, level.starts, self.masters, sums)
         return sums
 
     @cached_property

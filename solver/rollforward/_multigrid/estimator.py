@@ -8,7 +8,7 @@ import numpy as np
 
 from rollforward._arrays import Floats
 from rollforward._kernels.fields import block_energy, inner_estimate, scale_inner
-from rollforward._kernels.skeleton import add_interpolated
+from rollforward._kernels.skeleton import skeleton_estimate
 from rollforward._kernels.traversal import CORRECT, INTERPOLATE, RESTRICT, traverse
 from rollforward._multigrid.level import Level
 
@@ -41,11 +41,8 @@ def hierarchical_estimate(
     for coarse, fine in reversed(list(pairwise(levels[:-1]))):
         fine.traverse(RESTRICT, coarse)
     solve_level_0()
-    residual = finest.skeleton_residual()
-    sums = np.empty((2, domain.mesh.subdomains))
-    sums[1] = domain.sum_products(finest.values, finest.squares, residual, residual)
+    sums = _l2_squares(levels) if norm == "l2" else _h1_squares(levels)
     sums[1] /= finest.values.size**2
-    sums[0] = _l2_squares(levels) if norm == "l2" else _h1_squares(levels)
     domain.team.add_up(sums)
     return Estimate(*np.sqrt(np.maximum(sums, 0.0)))
 
@@ -57,30 +54,35 @@ def _sum_coarse_levels(levels: list[Level]) -> None:
         fine.traverse(INTERPOLATE | CORRECT, coarse)
 
 
-def _on_finest_skeleton(levels: list[Level]) -> Floats:
-    finest, below = levels[-1], levels[-2].values
-    w = np.multiply(
-        finest.skeleton_residual(), finest.inverse_diagonal, out=finest.values.correction
-    )
-    add_interpolated(below.read_skeleton(below.u), finest.values.parents, w)
-    return w
-
-
 def _l2_squares(levels: list[Level]) -> Floats:
+    """This rank's parts of w² and r², by subdomain."""
     _sum_coarse_levels(levels)
-    finest, below, w = levels[-1], levels[-2].values, _on_finest_skeleton(levels)
+    finest, values, below, domain = (
+        levels[-1],
+        levels[-1].values,
+        levels[-2].values,
+        levels[-1].domain,
+    )
+    residuals = domain.sum_blocks(finest.squares)
     inner_estimate(finest.lattices, below.u, below.f, finest.squares)
-    return finest.domain.sum_products(finest.values, finest.squares, w, w)
+    sums = np.array([domain.sum_blocks(finest.squares), residuals])
+    r, coarse = finest.skeleton_residual(), below.read_skeleton(below.u)
+    skeleton_estimate(
+        r, finest.inverse_diagonal, coarse, values.parents, values.starts, domain.masters, sums
+    )
+    return sums
 
 
 def _h1_squares(levels: list[Level]) -> Floats:
-    """Σ rᵀD⁻¹r over the levels, which estimates the error's energy."""
-    sums = energy_squares(levels[0], levels[0].values.u)
+    """Likewise, with Σ rᵀD⁻¹r over the levels, which estimates the error's energy, for w²."""
+    finest, domain = levels[-1], levels[-1].domain
+    energies = energy_squares(levels[0], levels[0].values.u)
     for level in levels[1:]:
         r, inner = level.skeleton_residual(), level.squares * level.lattices.inverse
         scaled = r * level.inverse_diagonal
-        sums += level.domain.sum_products(level.values, inner, r, scaled) / level.values.size
-    return sums
+        energies += domain.sum_products(level.values, inner, r, scaled) / level.values.size
+    r = finest.skeleton_residual()
+    return np.array([energies, domain.sum_products(finest.values, finest.squares, r, r)])
 
 
 def energy_squares(level: Level, field: Floats) -> Floats:
@@ -95,6 +97,6 @@ def estimate_field(levels: list[Level]) -> Floats:
     finest = levels[-1]
     w = finest.inner_residual()
     w *= finest.lattices.inverse[:, None]
+    finest.values.write_skeleton(w, finest.skeleton_residual() * finest.inverse_diagonal)
     traverse(finest.lattices._replace(u=w), INTERPOLATE, 1.0, levels[-2].values.u, finest.squares)
-    finest.values.write_skeleton(w, _on_finest_skeleton(levels))
     return w

@@ -1,22 +1,27 @@
 """What multigrid does on one level: smooth, restrict and interpolate."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
 from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
 
 from rollforward._arrays import Floats
-from rollforward._grids.grid import GridLevel, interleave
+from rollforward._grids.grid import GridLevel, interleave, to_singles
 from rollforward._kernels import traversal as steps
 from rollforward._kernels.fields import inner_residual, sum_chosen_weights
+from rollforward._kernels.lanes import LANES
 from rollforward._kernels.layout import Lattices
-from rollforward._kernels.skeleton import relax_skeleton, restrict_skeleton
+from rollforward._kernels.skeleton import Scratch, relax_skeleton, restrict_skeleton
 from rollforward._multigrid.domain import Domain
 from rollforward._scenario.model import SolverSettings
 
 # A sweep converges if twice its diagonal exceeds the true one plus the couplings that it ignores
 # (Baker, Falgout, Kolev and Yang, "Multigrid smoothers for ultraparallel computing"): above ½.
 _SAFETY = 0.52
+_OVER_RELAXED_SAFETY = 0.62  # so near the limit, a step beyond ω = 1 would hardly smooth
 _INNER_SWEEP = {"hybrid": steps.RELAX, "coloured": steps.RELAX_COLOURS, "jacobi": 0}
 
 
@@ -40,8 +45,11 @@ class Level:
         )  # fmt: skip
         self.squares = np.zeros_like(inverse)
         """‖r‖² over each block's inner nodes, as of the last restriction."""
+        self._scratch = Scratch(np.empty((4, LANES), np.uint32), np.empty((values.size + 1, LANES)))
         self.halo = domain.halo(values.size)
         self._state = _Residual.STALE
+        self.changes = 0
+        """Grows whenever u may have changed."""
 
     @cached_property
     def inverse_diagonal(self) -> Floats:
@@ -53,32 +61,56 @@ class Level:
     @cached_property
     def _skeleton_step(self) -> Floats:
         """ω / diagonal, or less where the couplings between primitives would make that diverge."""
-        ignored, lattice = np.zeros_like(self.values.rhs), self.values.lattice
+        ignored, lattice = np.zeros(len(self.values.rhs)), self.values.lattice
         sum_chosen_weights(
             self.lattices, np.abs(self.lattices.weights), lattice.ignored_edges, ignored
         )
         self.halo.add_up(ignored)
-        safe = 1 / (_SAFETY * (1 + ignored * self.inverse_diagonal))
-        return self.inverse_diagonal * np.minimum(self._settings.relaxation, safe)
+        omega, inverse = self._settings.relaxation, self.inverse_diagonal
+        step, few = inverse * min(omega, 1 / _OVER_RELAXED_SAFETY), np.flatnonzero(ignored)
+        limit = 1 / (1 + ignored[few] * inverse[few])
+        safe = np.clip(1.0, limit / _OVER_RELAXED_SAFETY, limit / _SAFETY)
+        step[few] = inverse[few] * np.minimum(omega, safe)
+        return step
 
     def prepare(self) -> None:
         """Build the tables that are otherwise built at their first use."""
         _ = self._skeleton_step, self.values.parents
 
-    def traverse(self, chosen: int, coarse: "Level | None" = None) -> None:
+    def in_single_precision(self) -> "Level":
+        """The same operator on `values.singles`. The skeleton's tables are shared."""
+        twin, values = copy(self), self.values.singles
+        weights, inverse = to_singles(self.lattices.weights), to_singles(self.lattices.inverse)
+        twin.values, twin.squares = values, np.zeros_like(inverse)
+        twin.lattices = self.lattices._replace(
+            u=values.u, f=values.f, weights=weights, inverse=inverse, slots=values.slots
+        )
+        return twin
+
+    def traverse(self, chosen: int, coarse: "Level | None" = None, weight: float = 1.0) -> None:
         """One pass over the blocks. Restricting also clears the coarse solution."""
-        values = self.values
-        if chosen & steps.RESTRICT:
-            chosen |= steps.COLLECT
-        if chosen & steps.COLLECT:
-            np.copyto(values.residual, values.rhs)
         other = (coarse or self).values
-        field = other.f if chosen & steps.RESTRICT else other.u
-        steps.traverse(self.lattices, chosen, self._settings.relaxation, field, self.squares)
-        self._state = _Residual.THIS_RANK if chosen & steps.COLLECT else _Residual.STALE
-        if coarse and chosen & steps.RESTRICT:
-            restrict_skeleton(values.residual, values.parents, other.rhs)
-            coarse.clear()
+        if chosen & steps.RESTRICT:
+            with self.collecting(restricted_to=coarse):
+                steps.traverse(self.lattices, chosen | steps.COLLECT, weight, other.f, self.squares)
+        elif chosen & steps.COLLECT:
+            with self.collecting():
+                steps.traverse(self.lattices, chosen, weight, other.u, self.squares)
+        else:
+            steps.traverse(self.lattices, chosen, weight, other.u, self.squares)
+            self.forget()
+
+    @contextmanager
+    def collecting(self, restricted_to: "Level | None" = None) -> Iterator[None]:
+        """The skeleton's part of a pass that collects the residual, and may restrict it."""
+        values = self.values
+        self.forget()
+        np.copyto(values.residual, values.rhs)
+        yield
+        self._state = _Residual.THIS_RANK
+        if restricted_to:
+            restrict_skeleton(values.residual, values.parents, restricted_to.values.rhs)
+            restricted_to.clear()
 
     def clear(self) -> None:
         self.values.u.fill(0.0)
@@ -86,7 +118,10 @@ class Level:
 
     def forget(self) -> None:
         """To be called, by all ranks alike, when someone else has changed u."""
-        self._state = _Residual.STALE
+        self._state, self.changes = _Residual.STALE, self.changes + 1
+
+    def take_residual_as_summed(self) -> None:
+        self._state = _Residual.SUMMED
 
     def skeleton_residual(self) -> Floats:
         if self._state is _Residual.STALE:
@@ -111,6 +146,6 @@ class Level:
             inner *= omega * self.lattices.inverse[:, None]
             values.u += inner
         else:
-            couplings = self.domain.grid.couplings
-            relax_skeleton(values.size, couplings, residual, self._skeleton_step, values.correction)
-        self.traverse(steps.CORRECT | _INNER_SWEEP[self._settings.smoother] | then, coarse)
+            links, step = self.domain.couplings, self._skeleton_step
+            relax_skeleton(values.size, links, residual, step, values.correction, self._scratch)
+        self.traverse(steps.CORRECT | _INNER_SWEEP[self._settings.smoother] | then, coarse, omega)

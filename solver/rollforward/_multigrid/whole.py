@@ -41,7 +41,7 @@ class WholeProblem:
                 grid.write_blocks(grid.finest.f, some, old.read_blocks(old.finest.f, some))
         fill_source(grid, self.data.source, ~kept, self.free)
         fixed = grid.patch.nodes_of(~self.free, grid.finest.size)
-        self._boundary = fixed, skeleton_values(grid, self.data.boundary, fixed)
+        self._boundary = fixed, skeleton_values(grid, self.data.boundary, ~self.free)
         self._grid = grid
 
     def domain(self, team: Team, owner: Ints) -> Domain:

@@ -2,6 +2,8 @@
 
 from rollforward._scenario.model import SolverSettings
 
+ROUNDING = 1e-9
+"""The margin for comparing modelled times, which are sums of fractions of cycles."""
 _TRANSFERS = 1.5  # residual, restriction and interpolation
 _INJECTION = 1.0  # clearing the levels, and setting their fixed values
 
@@ -12,4 +14,4 @@ def cycle_work(solver: SolverSettings) -> float:
 
 def start_work(solver: SolverSettings) -> float:
     """What full multigrid does before its cycle on the finest level."""
-    return cycle_work(solver) / 7 + _TRANSFERS + _INJECTION if solver.start == "fmg" else 0.0
+    return cycle_work(solver) / 7 + _TRANSFERS + _INJECTION if solver.start != "zero" else 0.0

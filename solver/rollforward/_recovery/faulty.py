@@ -66,7 +66,7 @@ class FaultySide:
         return self._plan.measures is None or self._plan.measures(self._indicators)
 
     def cycle(self) -> FaultyCycle:
-        if self._multigrid.settings.start == "fmg":
+        if self._multigrid.settings.start != "zero":
             self._multigrid.start_from_coarse_levels()
         totals = {"estimate": math.nan, "residual": math.nan}
         if not self._measures():

@@ -2,13 +2,13 @@
 
 import math
 
-from rollforward._multigrid.cycle import Multigrid, up_to
+from rollforward._multigrid.cycle import Multigrid
+from rollforward._multigrid.recursion import up_to
+from rollforward._multigrid.work import ROUNDING
 from rollforward._recovery.faulty import FaultyCycle, FaultySide
 from rollforward._recovery.plan import Plan
 from rollforward._run.context import RunContext
 from rollforward._run.results import Ending, Phase, Recovery
-
-_ROUNDING = 1e-9
 
 
 def recover_on_modelled_clock(run: RunContext, plan: Plan, record: Recovery) -> None:
@@ -36,7 +36,7 @@ class _ModelledRecovery:
             begun = record.healthy_cycles
             self._advance_faulty(until=begun + 1)
             budget = min(self._end(), self._plan.healthy_cycles) - begun
-            if budget < _ROUNDING:
+            if budget < ROUNDING:
                 break
             estimate = self._healthy.measured_cycle(up_to(budget))
             record.healthy_cycles = round(begun + self._healthy.progress, 9)
@@ -58,7 +58,7 @@ class _ModelledRecovery:
         return min(max(self._faulty_time, fixed if math.isfinite(fixed) else 0), self._cut.time)
 
     def _advance_faulty(self, until: float) -> None:
-        limit = min(until, self._cut.time) + _ROUNDING
+        limit = min(until, self._cut.time) + ROUNDING
         while self._ending is None and self._faulty_time + self._faulty.next_cost() <= limit:
             self._faulty_time += self._faulty.next_cost()
             self._note(self._faulty.cycle())

@@ -7,10 +7,9 @@ import numpy as np
 
 from rollforward._arrays import Ints
 from rollforward._meshes.mesh import Mesh
+from rollforward._multigrid.work import ROUNDING
 from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Fault, RandomFaults, Scenario
-
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,13 +42,13 @@ class Schedule:
         reached = [
             fault
             for fault in self.planned
-            if (fault.after_cycle, fault.into_cycle) <= (cycle, into_cycle + _ROUNDING)
+            if (fault.after_cycle, fault.into_cycle) <= (cycle, into_cycle + ROUNDING)
         ]
         # Those that wait for a recovery go only once the faults that cause it have struck.
         turn = min((fault.after_faulty_cycle or 0 for fault in reached), default=0)
         due = [fault for fault in reached if (fault.after_faulty_cycle or 0) == turn]
         self.planned = [fault for fault in self.planned if fault not in due]
-        while self.random and self.random[0][0] <= time + _ROUNDING:
+        while self.random and self.random[0][0] <= time + ROUNDING:
             due.append(self.random.pop(0)[1])
         due, self.asked = due + self.asked, []
         return due

@@ -9,6 +9,7 @@ import numpy as np
 
 from rollforward._arrays import Ints
 from rollforward._multigrid.cycle import Multigrid
+from rollforward._multigrid.recursion import up_to
 from rollforward._parallel.team import NAP, RankDied, Team, await_note
 from rollforward._recovery.faulty import FaultySide
 from rollforward._recovery.plan import Plan
@@ -136,7 +137,7 @@ class _Task:
         limit = self.plan.healthy_cycles if fixed else run.scenario.solver.max_cycles
 
         def may_reach(done: float) -> bool:
-            return report.cycles + done <= limit + 1e-9 and (fixed or not signal.has_come())
+            return up_to(limit)(report.cycles + done) and (fixed or not signal.has_come())
 
         while estimate := multigrid.measured_cycle(may_reach):
             report.cycles += 1

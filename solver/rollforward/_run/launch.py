@@ -57,10 +57,6 @@ def check_mpi(mpiexec: list[str] | None = None, *, fault_tolerance: bool) -> str
     return NO_FAULT_TOLERANCE if fault_tolerance and version < 5 else None
 
 
-def survives_deaths(scenario: Scenario) -> bool:
-    return scenario.processes > 1
-
-
 def job_command(
     folder: RunFolder,
     scenario: Scenario,

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rollforward._multigrid.estimator import Estimate
+from rollforward._multigrid.recursion import up_to
 from rollforward._multigrid.work import cycle_work, start_work
 from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.schedule import casualties
@@ -50,15 +51,13 @@ class SolveLoop:
 
     def _cycle(self) -> None:
         run, state, multigrid = self._run, self._run.state, self._run.multigrid
-        begun, start = self._working_time(), state.at_start and run.scenario.solver.start == "fmg"
+        begun, start = self._working_time(), state.at_start and run.scenario.solver.start != "zero"
         if start:
             multigrid.start_from_coarse_levels()
             state.time += start_work(run.scenario.solver) / cycle_work(run.scenario.solver)
         state.at_start = False
         limit = max(state.schedule.next_in_cycle(state.cycle, state.time), 0.0)
-        estimate = multigrid.measured_cycle(
-            None if limit >= 1 else lambda done: done <= limit + 1e-9
-        )
+        estimate = multigrid.measured_cycle(None if limit >= 1 else up_to(limit))
         if estimate is None:
             state.time += limit
             self._strike(state.schedule.take_due(state.cycle, state.time, limit))

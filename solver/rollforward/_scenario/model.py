@@ -11,8 +11,15 @@ Criterion = Literal["estimate", "residual"]
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
-    "fast": {"start": "fmg", "relaxation": 1.3},
+    "fast": {
+        "start": "extrapolated",
+        "relaxation": 1.35,
+        "overcorrection": 1.025,
+        "precision": "mixed",
+    },
 }
+LATER_SOLVER_KEYS = frozenset({"overcorrection", "precision"})
+"""Stored scenarios may lack these, and then mean their defaults."""
 _JACOBI_DAMPING = 0.8
 
 
@@ -84,8 +91,10 @@ class SolverSettings(_Table):
     criterion: Criterion = Field("estimate", description="What the tolerance applies to.")
     norm: Literal["l2", "h1"] = Field("l2", description="The form of the HW estimate.")
     cycle: Literal["V", "W", "F"] = Field("V", description="The shape of a cycle.")
-    start: Literal["zero", "fmg"] = Field(
-        "zero", description="With fmg, the first cycle is a full-multigrid pass."
+    start: Literal["zero", "fmg", "extrapolated"] = Field(
+        "zero",
+        description="With fmg, the first cycle is a full-multigrid pass; extrapolated adds "
+        "Richardson extrapolation and cubic interpolation to it.",
     )
     smoother: Literal["hybrid", "coloured", "jacobi"] = Field(
         "hybrid", description="Hybrid or four-colour Gauss-Seidel, or damped Jacobi."
@@ -93,8 +102,16 @@ class SolverSettings(_Table):
     relaxation: float = Field(
         1.0, gt=0, le=4, description="The smoother's weight ω; 0.8 by default for Jacobi."
     )
+    overcorrection: float = Field(
+        1.0, gt=0, lt=2, description="The weight of each level's coarse-grid correction."
+    )
     pre_smoothing: int = Field(3, ge=0, le=50, description="Sweeps on the way down.")
     post_smoothing: int = Field(3, ge=0, le=50, description="Sweeps on the way up.")
+    precision: Literal["double", "mixed"] = Field(
+        "double",
+        description="With mixed, each cycle runs in single precision and corrects a solution that "
+        "is kept in double.",
+    )
     coarse_solver: Literal["auto", "pcg"] = Field(
         "auto",
         description="Level 0 is solved accurately, or by the paper's fixed-count Jacobi-PCG.",
@@ -109,7 +126,10 @@ class SolverSettings(_Table):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
+        if (
+            not isinstance(given, dict)
+            or cls.model_fields.keys() - LATER_SOLVER_KEYS <= given.keys()
+        ):
             return given
         filled = dict(PRESETS.get(str(given.get("preset")), {}))
         if given.get("smoother") == "jacobi":

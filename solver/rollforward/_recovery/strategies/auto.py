@@ -62,7 +62,7 @@ class Auto(Adaptive):
             return float(np.sqrt(np.square(estimates[near]).mean() * len(state.recovering)))
 
         rate, first_rate = min(values[-1] / values[-2], 0.99), min(values[1] / values[0], 0.99)
-        if run.scenario.solver.start == "fmg":
+        if run.scenario.solver.start != "zero":
             first_rate **= 1 / _FULL_MULTIGRID_POWER
         faster = plan.faulty_solver.relaxation > run.scenario.solver.relaxation
         first_work, work = (

@@ -1,0 +1,76 @@
+"""The one pass in double precision that a cycle in single precision needs."""
+
+from typing import Annotated, NamedTuple
+
+from numba import float32
+
+from rollforward._arrays import Floats
+from rollforward._kernels.compiling import called, kernel
+from rollforward._kernels.lanes import LANES, load, load_half, splat, store, store_half
+from rollforward._kernels.layout import Group, Grouped, Lattices, Matrix, group_of, row_start
+from rollforward._kernels.lookahead import TICKS, lead
+from rollforward._kernels.pointers import Pointer, prefetch, shifted
+from rollforward._kernels.surface import collect, runs_between
+from rollforward._kernels.transfer import Copy, clear_parents, restrict
+from rollforward._kernels.traversal import COLLECT, COLLECT_COST, INTERPOLATE, RESTRICT, pace_for
+
+
+class Defect(NamedTuple):
+    """A e = r on the finest level. Each of its groups holds two of the solution's."""
+
+    e: Annotated[Floats, float32[:, :, ::1]]
+    r: Annotated[Floats, float32[:, :, ::1]]
+    scales: Matrix
+    """For each block, what its residual is multiplied by to give r."""
+
+
+@called
+def _absorb(
+    group: Group,
+    first: int,
+    end: int,
+    e: Pointer,
+    r: Pointer,
+    weight: float,
+    cursor: int,
+    pace: int,
+) -> int:
+    for node in range(row_start(first, 0), row_start(end, 0)):
+        prefetch(group.u, cursor // TICKS)
+        prefetch(group.f, cursor // TICKS)
+        prefetch(r, node * 2 * LANES)
+        if weight:
+            store(group.u, node, load(group.u, node) + weight * load_half(e, node))
+        store_half(e, node, splat(group.u, 0.0))
+        cursor += pace
+    return cursor
+
+
+@kernel
+def refine(
+    level: Lattices, defect: Defect, weight: float, coarse: Grouped, squares: Matrix
+) -> None:
+    """u += weight·e and e = 0; then COLLECT and RESTRICT, with the inner residual kept in r."""
+    size, slabs = level.size, level.surface.slabs
+    pace, residual = pace_for(level, INTERPOLATE | COLLECT | RESTRICT), shifted(level.residual, 0)
+    squares[:] = 0.0
+    for pair in range(len(defect.e)):
+        begun = lead(level)
+        for slab in range(len(slabs) - 1):
+            first, end = int(slabs[slab]), int(slabs[slab + 1])
+            settled, last = max(first - 1, 0), end - (end <= size)
+            cursor = begun
+            for index in range(2 * pair, min(2 * pair + 2, len(level.u))):
+                group, below = group_of(level, index), shifted(coarse[index], 0)
+                e, r = (
+                    shifted(defect.e[pair], index % 2 * LANES),
+                    shifted(defect.r[pair], index % 2 * LANES),
+                )
+                cursor = _absorb(group, first, end, e, r, weight, begun, pace)
+                clear_parents(below, first, end)
+                runs = runs_between(level, index, settled, last)
+                cursor = collect(group, runs, residual, cursor, COLLECT_COST * pace)
+                copy = Copy(r, load(defect.scales, index))
+                more, cursor = restrict(group, settled, min(last, size), below, copy, cursor, pace)
+                store(squares, index, load(squares, index) + more)
+            begun = cursor

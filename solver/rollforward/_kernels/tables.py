@@ -1,0 +1,51 @@
+"""Index tables that NumPy would take as long to build as a cycle or two."""
+
+from typing import Annotated
+
+from numba import int64
+
+from rollforward._arrays import Ints
+from rollforward._kernels.compiling import inlined, kernel
+from rollforward._kernels.lanes import LANES
+from rollforward._kernels.layout import GroupedIndices, IndexTable, Indices, row_start
+
+
+@inlined
+def _support(size: int, a: int, b: int, c: int) -> int:
+    return (a != size) + 2 * (a != b) + 4 * (b != c) + 8 * (c != 0)
+
+
+@kernel
+def describe_stars(
+    size: int,
+    nodes: Annotated[Ints, int64[:, ::1]],
+    parts: Annotated[Ints, int64[::1]],
+    steps: Annotated[Ints, int64[:, :, ::1]],
+    stars: IndexTable,
+    ignored: Indices,
+) -> None:
+    """Take each part's steps from its nodes, and mark those that end on an unrelated part."""
+    for s in range(len(nodes)):
+        own = _support(size, nodes[s, 0], nodes[s, 1], nodes[s, 2])
+        for k in range(stars.shape[1]):
+            step = steps[parts[s], k]
+            a, b, c = nodes[s, 0] + step[0], nodes[s, 1] + step[1], nodes[s, 2] + step[2]
+            stars[s, k] = (row_start(a, b) + c) * LANES
+            theirs = _support(size, a, b, c)
+            common = own & theirs
+            if common != own and common != theirs:
+                ignored[s] |= 1 << (k - 1)
+
+
+@kernel
+def find_parents(
+    slots: GroupedIndices, coarse_slots: GroupedIndices, on_surface: IndexTable, parents: IndexTable
+) -> None:
+    """From each surface node's parents to each skeleton node's, the lower number first."""
+    for group in range(len(slots)):
+        for s in range(len(on_surface)):
+            for lane in range(LANES):
+                one = coarse_slots[group, on_surface[s, 0], lane]
+                other = coarse_slots[group, on_surface[s, 1], lane]
+                parents[slots[group, s, lane], 0] = min(one, other)
+                parents[slots[group, s, lane], 1] = max(one, other)

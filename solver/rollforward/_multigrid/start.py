@@ -1,0 +1,60 @@
+"""Full multigrid: a first guess from the solutions on the coarser levels."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from rollforward._arrays import Floats
+from rollforward._grids.reference import index_of
+from rollforward._kernels.cubic import interpolate_cubically
+from rollforward._kernels.traversal import INTERPOLATE, RESTRICT
+from rollforward._multigrid.level import Level
+
+
+def guess_from_coarse_levels(
+    levels: list[Level], improve: Callable[[int], None], extrapolated: bool
+) -> None:
+    """Drop the free values, and work upwards. `improve` runs a cycle on the level of that index."""
+    fixed = _pose_on_all_levels(levels)
+    _set_fixed(levels[0], fixed[0])
+    earlier: Floats | None = None
+    for index, (below, level) in enumerate(pairwise(levels)):
+        improve(index)
+        if extrapolated:
+            solution = None if level is levels[-1] else below.values.u.copy()
+            if earlier is not None:
+                _extrapolate(below, levels[index - 1], earlier)
+            earlier = solution
+            interpolate_cubically(level.values.size, below.values.u, level.values.u)
+        else:
+            level.traverse(INTERPOLATE, below)
+        _set_fixed(level, fixed[index + 1])
+
+
+def _pose_on_all_levels(levels: list[Level]) -> list[Floats]:
+    """Clear u and restrict the source. Returns each level's skeleton as it was, by injection."""
+    finest = levels[-1]
+    skeletons = [finest.values.read_skeleton(finest.values.u)]
+    finest.clear()
+    for level, below in pairwise(reversed(levels)):
+        level.traverse(RESTRICT, below)
+        first, second = level.values.parents.T
+        coincide = np.flatnonzero(first == second)
+        injected = np.empty_like(below.values.rhs)
+        injected[first[coincide]] = skeletons[0][coincide]
+        skeletons.insert(0, injected)
+    return skeletons
+
+
+def _set_fixed(level: Level, known: Floats) -> None:
+    guess = level.values.read_skeleton(level.values.u)
+    level.values.write_skeleton(level.values.u, np.where(level.inverse_diagonal, guess, known))
+    level.forget()
+
+
+def _extrapolate(level: Level, below: Level, solution_below: Floats) -> None:
+    """Richardson: with an error of order h², the next level differs a quarter as much again."""
+    common = index_of(2 * below.values.lattice.nodes())
+    np.subtract(level.values.u.take(common, axis=1), solution_below, out=below.values.u)
+    level.traverse(INTERPOLATE, below, 0.25)
