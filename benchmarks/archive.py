@@ -164,7 +164,7 @@ def main() -> None:
         urls: list[str | None] = [None, None]
         if arguments.postgresql:
             sys.path.insert(0, str(Path(__file__).parents[1]))
-            server = stack.enter_context(import_module("tests.server.postgres").Postgres())
+            server = stack.enter_context(import_module("tests.support.postgres").Postgres())
             urls = [server.new_database(), server.new_database()]
         archive, small = stack.enter_context(filled_api(SMALL, urls[0]))
         _, large = stack.enter_context(filled_api(arguments.runs, urls[1]))

@@ -29,8 +29,8 @@ from rollforward._run.events import Started, Stepped, read_events
 from rollforward_server._services.archive import Archive
 from rollforward_server._settings import Settings
 from rollforward_server._storage.tables import Run, RunEvent
-from tests.server.postgres import Postgres
 from tests.support.live_server import LiveServer
+from tests.support.postgres import Postgres
 
 PROCESSES = {
     "API": "rollforward_server._serve.api_process",

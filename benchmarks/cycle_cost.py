@@ -15,16 +15,15 @@ import numba
 import numpy as np
 
 from benchmarks.auto_recovery import write_irregular_mesh
+from benchmarks.serial import serial_multigrid
 from rollforward import load_scenario
 from rollforward._arrays import Floats
 from rollforward._meshes.building import build_mesh
 from rollforward._multigrid.cycle import Multigrid
-from rollforward._multigrid.whole import WholeProblem
 from rollforward._multigrid.work import cycle_work, start_work
-from rollforward._parallel.team import Solo
 from rollforward._scenario.model import SolverSettings
 
-ROUNDS = 9
+ROUNDS = 25
 
 
 @numba.njit  # type: ignore[untyped-decorator]
@@ -36,10 +35,7 @@ def stream(u: Floats, f: Floats) -> None:
 
 def multigrid_on(mesh_table: dict[str, Any]) -> Multigrid:
     scenario = load_scenario({"mesh": mesh_table})
-    whole = WholeProblem(scenario, build_mesh(scenario))
-    whole.hold(np.arange(len(whole.mesh.cells)))
-    whole.start_from_zero()
-    return Multigrid(whole.domain(Solo(), np.zeros(whole.mesh.subdomains, int)), scenario.solver)
+    return serial_multigrid(scenario, build_mesh(scenario))
 
 
 def in_turns(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
@@ -66,16 +62,19 @@ def main() -> None:
         }
     cube = solvers["cube"]
     short = Multigrid(cube.domain, SolverSettings(pre_smoothing=2, post_smoothing=2))
+    mixed = Multigrid(cube.domain, SolverSettings(precision="mixed"))
     u, f = np.ones((2, cube.unknowns))
     shortest = Multigrid(cube.domain, SolverSettings(pre_smoothing=1, post_smoothing=1))
     seconds = in_turns(
         {"pass": lambda: stream(u, f), "start": cube.start_from_coarse_levels}
         | {"shortest": shortest.cycle, "short": short.cycle, "plain": cube.cycle}
+        | {"mixed": mixed.measured_cycle}
         | {name: solver.measured_cycle for name, solver in solvers.items()}
     )
     print(f"streaming pass: {seconds['pass'] / len(u) * 1e9:.2f} ns a value")
     print(f"cycle with its estimate: {seconds['cube'] / seconds['pass']:.1f} passes")
     print(f"the estimate adds {seconds['cube'] / seconds['plain'] - 1:.0%}")
+    print(f"in mixed precision: {seconds['mixed'] / seconds['pass']:.1f} passes")
     charged = {
         "shortest": cycle_work(shortest.settings) / cycle_work(cube.settings),
         "short": cycle_work(short.settings) / cycle_work(cube.settings),

@@ -2,19 +2,20 @@
 
     python -m benchmarks.scaling [ranks] [sizes] [paper] [subdomains] [start]
 
-`sizes` and `paper` solve for 133 million unknowns, in about 4 GB.
+`sizes` and `paper` solve for 133 million unknowns, in up to 5 GB.
 """
 
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
 from benchmarks.measured_run import MeasuredRun, measure
 from benchmarks.weak_scaling import project
 
-ROUNDS = 3
+ROUNDS = 5
 FAULT = {"after_cycle": 7, "at": [0.42, 0.36, 0.30]}
 
 
@@ -29,10 +30,16 @@ def describe(run: MeasuredRun) -> str:
 
 
 def ranks() -> None:
-    rounds = [[measure({"mesh": {"levels": 4}, "ranks": n}) for n in (1, 2)] for _ in range(ROUNDS)]
-    one, two = rounds[-1]
+    """Two unconnected solves side by side show what this machine's second core is worth."""
+    scenario, speedups, limits = {"mesh": {"levels": 4}}, [], []
+    for _ in range(ROUNDS):
+        one, two = measure(scenario), measure(scenario | {"ranks": 2})
+        with ThreadPoolExecutor(2) as pool:
+            slower = max(run.total_seconds for run in pool.map(measure, [scenario] * 2))
+        speedups.append(one.total_seconds / two.total_seconds)
+        limits.append(2 * one.total_seconds / slower)
     print(describe(one), describe(two), sep="\n")
-    print(f"speed-up {median(a.total_seconds / b.total_seconds for a, b in rounds):.2f}")
+    print(f"speed-up {median(speedups):.2f}; of two unconnected solves {median(limits):.2f}")
     print(
         "each rank's share of the memory:",
         *(f"{peak / one.peak_bytes[0]:.2f}" for peak in two.peak_bytes),
@@ -44,6 +51,10 @@ def sizes() -> None:
     print(*map(describe, runs), sep="\n")
     small, _, large = (run.total_seconds / (run.result.dofs or 1) for run in runs)
     print(f"time per unknown changes by {large / small - 1:+.0%}")
+    for levels in (4, 5):
+        print(
+            "fast:", describe(measure({"mesh": {"levels": levels}, "solver": {"preset": "fast"}}))
+        )
 
 
 def paper() -> None:

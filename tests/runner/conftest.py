@@ -8,7 +8,7 @@ from rollforward_server._cli import main
 from rollforward_server._services.archive import Archive
 from rollforward_server._settings import PREFIX, Settings
 from rollforward_server._storage.migration import migrate
-from tests.server.postgres import database_url, postgres  # noqa: F401
+from tests.support.postgres import database_url, postgres  # noqa: F401
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.server.postgres import database_url, postgres  # noqa: F401
 from tests.server.sites import open_site, write_mesh
 from tests.support.live_server import live_server  # noqa: F401
+from tests.support.postgres import database_url, postgres  # noqa: F401
 
 
 @pytest.fixture

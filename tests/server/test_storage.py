@@ -7,8 +7,8 @@ from rollforward._run.events import Failed, Stepped, pack, unpack
 from rollforward._run.results import Result
 from rollforward_server._services.runs import run_row
 from rollforward_server._storage.recording import end_run, store_events
-from tests.server.postgres import Postgres
 from tests.server.sites import FAULTY, TINY, frames, open_site
+from tests.support.postgres import Postgres
 
 
 def as_result(run):

@@ -7,13 +7,11 @@ import skfem
 from scipy.spatial import KDTree
 from skfem.models.poisson import laplace, unit_load
 
+from benchmarks.serial import serial_multigrid
 from rollforward import load_scenario
 from rollforward._grids.reference import barycentric, index_of
 from rollforward._meshes.cube import cube_mesh
 from rollforward._meshes.mesh import Mesh
-from rollforward._multigrid.cycle import Multigrid
-from rollforward._multigrid.whole import WholeProblem
-from rollforward._parallel.team import Solo
 
 
 def irregular_mesh(depth, seed=0):
@@ -32,10 +30,7 @@ def multigrid_on(mesh, levels, problem=None, **solver):
     scenario = load_scenario(
         {"mesh": {"levels": levels}, "solver": solver, "problem": problem or {}}
     )
-    whole = WholeProblem(scenario, mesh)
-    whole.hold(np.arange(len(mesh.cells)))
-    whole.start_from_zero()
-    return Multigrid(whole.domain(Solo(), np.zeros(mesh.subdomains, int)), scenario.solver)
+    return serial_multigrid(scenario, mesh)
 
 
 class Assembled:

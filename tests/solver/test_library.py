@@ -26,7 +26,8 @@ SCENARIO_KEYS = """
     problem.boundary problem.neumann problem.neumann_where solver solver.preset solver.tolerance
     solver.max_cycles solver.criterion solver.norm solver.cycle solver.start solver.smoother
     solver.relaxation solver.pre_smoothing solver.post_smoothing solver.coarse_solver
-    solver.coarse_iterations solver.track_error solver.eigenvalue_bounds faults
+    solver.coarse_iterations solver.track_error solver.eigenvalue_bounds
+    solver.overcorrection solver.precision faults
     faults.0.after_cycle faults.0.into_cycle faults.0.after_faulty_cycle faults.0.at
     faults.0.subdomains faults.0.rank faults.0.mode random_faults random_faults.mtbf
     random_faults.distribution random_faults.shape random_faults.seed random_faults.max_faults

@@ -21,7 +21,7 @@ from rollforward._kernels.tables import find_parents
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Floats:
     """Whole pages: a vector that straddles two cache lines takes twice as long to load.
 
-    NumPy would ask for huge pages, which a virtual machine is slower to provide than plain ones.
+    NumPy would ask for huge pages, whose first use costs a virtual machine more than they save.
     """
     count, flags = math.prod(shape), mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
     try:

@@ -39,7 +39,7 @@ def _absorb(
         prefetch(group.u, cursor // TICKS)
         prefetch(group.f, cursor // TICKS)
         prefetch(r, node * 2 * LANES)
-        if weight:
+        if weight:  # else e may hold anything, even NaN
             store(group.u, node, load(group.u, node) + weight * load_half(e, node))
         store_half(e, node, splat(group.u, 0.0))
         cursor += pace
@@ -60,12 +60,11 @@ def refine(
             first, end = int(slabs[slab]), int(slabs[slab + 1])
             settled, last = max(first - 1, 0), end - (end <= size)
             cursor = begun
+            # Both groups go through each slab in turn, since they share the singles' cache lines.
             for index in range(2 * pair, min(2 * pair + 2, len(level.u))):
                 group, below = group_of(level, index), shifted(coarse[index], 0)
-                e, r = (
-                    shifted(defect.e[pair], index % 2 * LANES),
-                    shifted(defect.r[pair], index % 2 * LANES),
-                )
+                half = index % 2 * LANES
+                e, r = shifted(defect.e[pair], half), shifted(defect.r[pair], half)
                 cursor = _absorb(group, first, end, e, r, weight, begun, pace)
                 clear_parents(below, first, end)
                 runs = runs_between(level, index, settled, last)

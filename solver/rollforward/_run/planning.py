@@ -14,8 +14,8 @@ from rollforward._scenario.model import Scenario
 from rollforward._scenario.size import Size, estimate_size
 
 # Streaming passes over as many values, fitted to the paper's cycle by benchmarks/cycle_cost.py.
-_PASSES_PER_NODE = 12
-_PASSES_PER_SURFACE_NODE = 97
+_PASSES_PER_NODE = 16
+_PASSES_PER_SURFACE_NODE = 60
 _SETUP_CYCLES = 3
 _FACTORS = {"cube": 0.135, "shell": 0.2, "file": 0.35}  # typical gain of one cycle
 
@@ -69,6 +69,7 @@ def _expected_seconds(scenario: Scenario, size: Size) -> float:
     passes *= (solver.pre_smoothing + solver.post_smoothing + 2) / 8
     cycles = math.log(solver.tolerance) / math.log(_FACTORS[scenario.mesh.kind])
     cycles = min(cycles * (0.6 if solver.preset == "fast" else 1), solver.max_cycles)
+    cycles *= 0.75 if solver.precision == "mixed" else 1
     return (cycles + _SETUP_CYCLES) * passes * _pass_seconds() / min(scenario.ranks, cores())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from rollforward._meshes.mesh import Mesh
 from rollforward._scenario.model import Scenario
 
-_BYTES_A_NODE = 24
+_BYTES_A_NODE = {"double": 24, "mixed": 35}
 _BYTES_A_BLOCK = 2500  # in each process, since all of them hold the mesh of blocks
 
 
@@ -45,7 +45,8 @@ def estimate_size(scenario: Scenario, mesh: Mesh | None = None) -> Size:
         blocks = subdomains * 8**settings.coarse_refinements
         block_side = 1 << settings.levels
         dofs = (10 * side**2 + 2) * ((settings.layers << refinements) - 1)
-    a_block = _BYTES_A_NODE * comb(block_side + 3, 3) + _BYTES_A_BLOCK * scenario.processes
+    a_block = _BYTES_A_NODE[scenario.solver.precision] * comb(block_side + 3, 3)
+    a_block += _BYTES_A_BLOCK * scenario.processes
     return Size(dofs, subdomains, blocks, blocks * a_block)
 
 
