@@ -94,3 +94,9 @@ def test_a_run_that_cannot_fit_is_refused_with_the_plan_s_figures(monkeypatch):
     assert not plan_run(scenario).fits
     with pytest.raises(rollforward.ScenarioError, match=r"133,432,831 unknowns need .* 1\.0 GB"):
         rollforward.solve(scenario)
+
+
+def test_a_block_too_large_to_address_is_refused_on_any_machine(monkeypatch):
+    monkeypatch.setattr("rollforward._run.planning.memory_bytes", lambda processes: 10**15)
+    with pytest.raises(rollforward.ScenarioError, match="refined 10 times, not 11"):
+        rollforward.solve({"mesh": {"divisions": 1, "coarse_refinements": 3, "levels": 8}})

@@ -1,7 +1,5 @@
 """The values that a rank holds: its blocks on every level."""
 
-import math
-import mmap
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
@@ -12,53 +10,11 @@ from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.numbering import Patch
 from rollforward._grids.operator import Operator
 from rollforward._grids.reference import lattice
+from rollforward._grids.storage import aligned_zeros, interleave, paired
 from rollforward._kernels.fields import read_surfaces, write_surfaces
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.skeleton import Couplings
 from rollforward._kernels.tables import find_parents
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Floats:
-    """Whole pages: a vector that straddles two cache lines takes twice as long to load.
-
-    NumPy would ask for huge pages, whose first use costs a virtual machine more than they save.
-    """
-    count, flags = math.prod(shape), mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
-    try:
-        pages = mmap.mmap(-1, max(count * np.dtype(dtype).itemsize, 1), flags)
-    except OSError as error:
-        raise MemoryError(f"no room for {count:,} values") from error
-    zeros: Floats = np.frombuffer(pages, dtype, count).reshape(shape)
-    return zeros
-
-
-def interleave(by_block: np.ndarray, fill: float | None = None) -> np.ndarray:
-    """From [block, ...] to [group, ..., lane]. Idle lanes get `fill`, or repeat the last block."""
-    idle = -len(by_block) % LANES
-    if idle:
-        padding = np.repeat(by_block[-1:], idle, axis=0)
-        if fill is not None:
-            padding[:] = fill
-        by_block = np.concatenate([by_block, padding])
-    grouped = by_block.reshape(len(by_block) // LANES, LANES, *by_block.shape[1:])
-    return np.ascontiguousarray(np.moveaxis(grouped, 1, -1))
-
-
-def _paired(grouped: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Each two groups as one, with `last` as the partner of an odd one."""
-    second = np.concatenate([grouped[1::2], last]) if len(grouped) % 2 else grouped[1::2]
-    return np.concatenate([grouped[::2], second], axis=-1)
-
-
-def to_singles(grouped: Floats) -> Floats:
-    """In single precision, whose groups have twice the lanes."""
-    return _paired(grouped, np.zeros_like(grouped[-1:])).astype(np.float32)
-
-
-def from_singles(singles: Floats) -> Floats:
-    """Back in groups of LANES, of which the last may be idle."""
-    halves = np.stack([singles[..., :LANES], singles[..., LANES:]], axis=1)
-    return halves.reshape(-1, *halves.shape[2:])
 
 
 class GridLevel:
@@ -85,7 +41,7 @@ class GridLevel:
     def singles(self) -> "GridLevel":
         """Further lattices, in single precision, on the same skeleton."""
         twin = copy(self)
-        twin.slots = _paired(self.slots, self.slots[-1:])
+        twin.slots = paired(self.slots, self.slots[-1:])
         shape = (len(twin.slots), self.lattice.count, 2 * LANES)
         twin.u, twin.f = aligned_zeros(shape, np.float32), aligned_zeros(shape, np.float32)
         twin.rhs = np.zeros_like(self.rhs)

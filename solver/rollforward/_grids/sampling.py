@@ -7,8 +7,9 @@ import numpy as np
 
 from rollforward._arrays import Flags, Floats, Ints
 from rollforward._formula.formula import Formula
-from rollforward._grids.grid import Grid, interleave
+from rollforward._grids.grid import Grid
 from rollforward._grids.reference import index_of, surface_volumes
+from rollforward._grids.storage import interleave
 from rollforward._kernels.fields import fill_affine, write_scaled
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.sine import FASTER

@@ -1,4 +1,4 @@
-"""Kernels outside the cycle: norms by block, stored residuals and coordinates."""
+"""Kernels outside the cycle: norms by block, stored residuals, surfaces and sampling."""
 
 from rollforward._kernels.compiling import kernel, kernel_in_both_precisions
 from rollforward._kernels.interior import is_oblique, less_operator, rows_around, stencil
@@ -64,22 +64,20 @@ def inner_estimate(level: Lattices, w: Grouped, restricted: Grouped, squares: Ma
 @kernel
 def block_energy(level: Lattices, field: Grouped, out: Matrix) -> None:
     """xᵀA x, block by block."""
-    surface = level.surface
+    surface, zero = level.surface, splat(field, 0.0)
     for group in range(len(field)):
-        x, weights, total = field[group], level.weights[group], splat(level.u, 0.0)
+        x, weights, total = field[group], level.weights[group], zero
         w, oblique = stencil(weights, splat(level.u, 1.0)), is_oblique(weights)
         for a in range(3, level.size):
             for b in range(2, a):
                 rows = rows_around(x, a, b)
                 for c in range(1, b):
-                    total = total - load(rows[0], c) * less_operator(
-                        splat(level.u, 0.0), rows, c, w, oblique
-                    )
+                    total = total - load(rows[0], c) * less_operator(zero, rows, c, w, oblique)
         for index in range(len(surface.runs)):
             run = surface.runs[index]
             shares = run_weights(weights, run)
             for s in range(run[0], run[1]):
-                share = residual_share(x, surface.stars[s], splat(level.u, 0.0), shares, oblique)
+                share = residual_share(x, surface.stars[s], zero, shares, oblique)
                 total = total - load(x, surface.nodes[s]) * share
         store(out, group, total)
 

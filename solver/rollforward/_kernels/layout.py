@@ -18,6 +18,7 @@ from rollforward._kernels.compiling import inlined
 from rollforward._kernels.lanes import lanes_in
 from rollforward._kernels.pointers import Pointer, pinned, shifted
 
+# Where an array has a second type, that is the one for single precision.
 Vector = Annotated[Floats, float64[::1]]
 Matrix = Annotated[Floats, float64[:, ::1], float32[:, ::1]]
 Grouped = Annotated[Floats, float64[:, :, ::1], float32[:, :, ::1]]

@@ -1,4 +1,4 @@
-"""Loops over the skeleton's vectors: all vertices, then edge by edge, then face by face.
+"""The sweep over the skeleton, whose vectors hold all vertices, then the edges, then the faces.
 
 An edge's nodes run from its lower vertex to its higher one. Node (i, j) of the face with vertices
 p < q < r, for size > i > j > 0, lies at p + (i·(q − p) + j·(r − q)) / size.
@@ -13,7 +13,6 @@ from rollforward._kernels.layout import (
     GroupedIndices,
     IndexTable,
     Indices,
-    Labels,
     Matrix,
     Vector,
 )
@@ -106,56 +105,3 @@ def relax_skeleton(
                 edge = links.faces[group, side, lane]
                 scratch.starts[side, lane] = links.vertices - 1 + edge * (size - 1)
         _relax_faces(size, r, step, d, links.face_weights[group], scratch)
-
-
-@kernel
-def restrict_skeleton(fine: Vector, parents: IndexTable, coarse: Vector) -> None:
-    coarse[:] = 0.0
-    for node in range(len(fine)):
-        coarse[parents[node, 0]] += 0.25 * fine[node]
-        coarse[parents[node, 1]] += 0.25 * fine[node]
-
-
-@kernel
-def sum_products(x: Vector, y: Vector, starts: Indices, masters: Labels, sums: Vector) -> None:
-    """Add each primitive's x·y to the sum of its master subdomain, unless that is negative."""
-    for primitive in range(len(masters)):
-        if masters[primitive] >= 0:
-            total = 0.0
-            for node in range(starts[primitive], starts[primitive + 1]):
-                total += x[node] * y[node]
-            sums[masters[primitive]] += total
-
-
-@kernel
-def skeleton_estimate(
-    r: Vector,
-    inverse: Vector,
-    coarse: Vector,
-    parents: IndexTable,
-    starts: Indices,
-    masters: Labels,
-    sums: Matrix,
-) -> None:
-    """Like sum_products, for w² and r², where w = r·inverse + P·coarse is never stored."""
-    for primitive in range(len(masters)):
-        first, end = starts[primitive], starts[primitive + 1]
-        if masters[primitive] >= 0 and first < end:
-            errors, residuals, scale = 0.0, 0.0, inverse[first]
-            for node in range(first, end):
-                w = scale * r[node] + 0.5 * (coarse[parents[node, 0]] + coarse[parents[node, 1]])
-                errors, residuals = errors + w * w, residuals + r[node] * r[node]
-            sums[0, masters[primitive]] += errors
-            sums[1, masters[primitive]] += residuals
-
-
-@kernel
-def take(values: Vector, indices: Indices, out: Vector) -> None:
-    for k in range(len(indices)):
-        out[k] = values[indices[k]]
-
-
-@kernel
-def add_at(values: Vector, indices: Indices, terms: Vector) -> None:
-    for k in range(len(indices)):
-        values[indices[k]] += terms[k]

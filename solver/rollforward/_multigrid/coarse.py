@@ -9,8 +9,8 @@ from scipy.linalg import cholesky_banded, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rollforward._arrays import Floats, Ints
-from rollforward._grids.grid import interleave
 from rollforward._grids.numbering import Patch
+from rollforward._grids.storage import interleave
 from rollforward._kernels.traversal import COLLECT
 from rollforward._multigrid.level import Level
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from rollforward._arrays import Floats
-from rollforward._grids.grid import interleave
+from rollforward._grids.storage import interleave
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.estimator import energy_squares

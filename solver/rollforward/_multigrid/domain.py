@@ -7,7 +7,8 @@ import numpy as np
 from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.grid import Grid, GridLevel
 from rollforward._grids.numbering import nodes_per_block, nodes_per_primitive
-from rollforward._kernels.skeleton import Couplings, sum_products
+from rollforward._kernels.skeleton import Couplings
+from rollforward._kernels.vectors import sum_products
 from rollforward._multigrid.halo import Halo
 from rollforward._parallel.team import Team
 

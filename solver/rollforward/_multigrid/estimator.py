@@ -8,8 +8,8 @@ import numpy as np
 
 from rollforward._arrays import Floats
 from rollforward._kernels.fields import block_energy, inner_estimate, scale_inner
-from rollforward._kernels.skeleton import skeleton_estimate
 from rollforward._kernels.traversal import CORRECT, INTERPOLATE, RESTRICT, traverse
+from rollforward._kernels.vectors import skeleton_estimate
 from rollforward._multigrid.level import Level
 
 
@@ -57,12 +57,8 @@ def _sum_coarse_levels(levels: list[Level]) -> None:
 def _l2_squares(levels: list[Level]) -> Floats:
     """This rank's parts of w² and r², by subdomain."""
     _sum_coarse_levels(levels)
-    finest, values, below, domain = (
-        levels[-1],
-        levels[-1].values,
-        levels[-2].values,
-        levels[-1].domain,
-    )
+    finest, below = levels[-1], levels[-2].values
+    values, domain = finest.values, finest.domain
     residuals = domain.sum_blocks(finest.squares)
     inner_estimate(finest.lattices, below.u, below.f, finest.squares)
     sums = np.array([domain.sum_blocks(finest.squares), residuals])

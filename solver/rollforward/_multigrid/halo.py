@@ -3,7 +3,7 @@
 import numpy as np
 
 from rollforward._arrays import Flags, Floats
-from rollforward._kernels.skeleton import add_at, take
+from rollforward._kernels.vectors import add_at, take
 from rollforward._parallel.team import Team
 
 

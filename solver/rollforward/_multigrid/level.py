@@ -9,19 +9,22 @@ from functools import cached_property
 import numpy as np
 
 from rollforward._arrays import Floats
-from rollforward._grids.grid import GridLevel, interleave, to_singles
+from rollforward._grids.grid import GridLevel
+from rollforward._grids.storage import interleave, to_singles
 from rollforward._kernels import traversal as steps
 from rollforward._kernels.fields import inner_residual, sum_chosen_weights
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.layout import Lattices
-from rollforward._kernels.skeleton import Scratch, relax_skeleton, restrict_skeleton
+from rollforward._kernels.skeleton import Scratch, relax_skeleton
+from rollforward._kernels.vectors import restrict_skeleton
 from rollforward._multigrid.domain import Domain
 from rollforward._scenario.model import SolverSettings
 
 # A sweep converges if twice its diagonal exceeds the true one plus the couplings that it ignores
 # (Baker, Falgout, Kolev and Yang, "Multigrid smoothers for ultraparallel computing"): above ½.
 _SAFETY = 0.52
-_OVER_RELAXED_SAFETY = 0.62  # so near the limit, a step beyond ω = 1 would hardly smooth
+# A node at that limit hardly smooths. Beyond ω = 1.3 too many would be there, so the margin grows.
+_SAFETY_BY_OMEGA = ((1.3, 1.35), (_SAFETY, 0.62))
 _INNER_SWEEP = {"hybrid": steps.RELAX, "coloured": steps.RELAX_COLOURS, "jacobi": 0}
 
 
@@ -67,9 +70,10 @@ class Level:
         )
         self.halo.add_up(ignored)
         omega, inverse = self._settings.relaxation, self.inverse_diagonal
-        step, few = inverse * min(omega, 1 / _OVER_RELAXED_SAFETY), np.flatnonzero(ignored)
+        safety = float(np.interp(omega, *_SAFETY_BY_OMEGA))
+        step, few = inverse * min(omega, 1 / safety), np.flatnonzero(ignored)
         limit = 1 / (1 + ignored[few] * inverse[few])
-        safe = np.clip(1.0, limit / _OVER_RELAXED_SAFETY, limit / _SAFETY)
+        safe = np.clip(1.0, limit / safety, limit / _SAFETY)
         step[few] = inverse[few] * np.minimum(omega, safe)
         return step
 

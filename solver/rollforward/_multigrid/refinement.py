@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rollforward._grids.grid import from_singles, to_singles
+from rollforward._grids.storage import from_singles, to_singles
 from rollforward._kernels.refinement import Defect, refine
 from rollforward._multigrid.level import Level
 

@@ -4,12 +4,15 @@ import numpy as np
 
 from rollforward._arrays import Flags, Ints
 from rollforward._formula.problem import problem_data
-from rollforward._grids.grid import Grid, interleave
+from rollforward._grids.grid import Grid
 from rollforward._grids.operator import Operator
 from rollforward._grids.sampling import fill_source, skeleton_values
+from rollforward._grids.storage import interleave
 from rollforward._meshes.mesh import Mesh
 from rollforward._multigrid.domain import Domain
 from rollforward._parallel.team import Team
+from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.limits import BLOCK_REFINEMENTS
 from rollforward._scenario.model import Scenario
 
 
@@ -17,6 +20,12 @@ class WholeProblem:
     def __init__(self, scenario: Scenario, mesh: Mesh) -> None:
         self.mesh, self.data, self.operator = mesh, problem_data(scenario), Operator(mesh)
         self.depth = mesh.depth + scenario.mesh.levels
+        if self.depth > BLOCK_REFINEMENTS:
+            raise ScenarioError(
+                "mesh.levels",
+                f"a block can be refined {BLOCK_REFINEMENTS} times, not {self.depth}; "
+                "use fewer levels, and more divisions",
+            )
         self.free = ~mesh.topology.closure(mesh.dirichlet)
         self._grid: Grid | None = None
 

@@ -22,6 +22,8 @@ MESH_READER_SECONDS = (10, 1e-5)
 """The memory and processor time for reading a mesh file: a base, and a share for each byte."""
 BLOCKS = 20_000_000
 UNKNOWNS = 10**12
+BLOCK_REFINEMENTS = 10
+"""The kernels address a block's values with 32 bits."""
 
 STUDY_AXES = 16
 STUDY_RUNS = 10_000
