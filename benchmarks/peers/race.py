@@ -33,8 +33,10 @@ class Race:
         return max(errors) - min(errors) < _SAME_ANSWER
 
     def run(self, names: list[str], repeats: int, scratch: Path) -> None:
-        for _ in range(repeats):
-            for name in (name for name in names if name not in self.absent):
+        for turn in range(repeats):
+            # Back and forth, so that no solver always inherits the same one's freed memory.
+            order = names[:: -1 if turn % 2 else 1]
+            for name in (name for name in order if name not in self.absent):
                 try:
                     timing = measure(name, self.cells, self.ranks, scratch)
                 except NoFigures as reason:
