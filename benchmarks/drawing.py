@@ -1,6 +1,6 @@
 """How soon Chromium has drawn large views, and how soon a cycle is on the page.
 
-python benchmarks/drawing.py
+python -m benchmarks.drawing
 
 The server, the worker and the solver are real. Each view is timed from the request to its last
 figure on the screen, beside the four-way comparison as the yardstick. Chromium runs
@@ -10,14 +10,15 @@ headless, so its WebGL is in software.
 import argparse
 import os
 import statistics
-import sys
 import time
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page
+
+from tests.browser.tab import chromium
+from tests.support.live_server import LiveServer
 
 TINY = {"mesh": {"coarse_refinements": 1, "levels": 2}, "faults": [{"after_cycle": 7}]}
 SWEEP = TINY | {
@@ -119,12 +120,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     repeats = parser.parse_args().repeats
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-    live_server = import_module("tests.support.live_server").LiveServer
-    launch_chromium = import_module("tests.browser.tab").launch_chromium
-    with TemporaryDirectory() as folder, sync_playwright() as playwright:
-        page = launch_chromium(playwright).new_page(viewport={"width": 1280, "height": 900})
-        with live_server(Path(folder)) as server:
+    with TemporaryDirectory() as folder, chromium() as browser:
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        with LiveServer(Path(folder)) as server:
             measure(page, server, repeats)
 
 

@@ -1,7 +1,7 @@
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.browser.tab import PATIENCE, TINY, Tab, launch_chromium
+from tests.browser.tab import PATIENCE, TINY, Tab, chromium
 from tests.support.live_server import LiveServer
 
 expect.set_options(timeout=PATIENCE)
@@ -9,8 +9,8 @@ expect.set_options(timeout=PATIENCE)
 
 @pytest.fixture(scope="package")
 def browser():
-    with sync_playwright() as playwright:
-        yield launch_chromium(playwright)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture(scope="package")

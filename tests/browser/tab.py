@@ -2,10 +2,12 @@
 
 import os
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import sync_playwright
 
 TINY = {"mesh": {"divisions": 2, "coarse_refinements": 1, "levels": 2}}
 FAULTY = TINY | {"faults": [{"after_cycle": 5, "at": [0.42, 0.36, 0.30]}]}
@@ -20,14 +22,17 @@ PHONE = {"width": 375, "height": 700}
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 
 
-def launch_chromium(playwright):
+@contextmanager
+def chromium():
+    # Looked for first: on a bare system, not even Playwright's own driver finds its libraries.
     path = next(filter(None, map(shutil.which, _NAMES)), None)
     if path is None:
         pytest.skip("chromium is not installed")
     flags = ["--disable-background-networking", "--disable-component-update"]
-    return playwright.chromium.launch(
-        executable_path=os.path.realpath(path), args=[*flags, "--enable-unsafe-swiftshader"]
-    )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=os.path.realpath(path), args=[*flags, "--enable-unsafe-swiftshader"]
+        )
 
 
 class Tab:
