@@ -33,6 +33,14 @@ def test_run_shows_each_step_and_then_a_table(cli, file):
     assert "after cycle 3; lrb: n_F = " in table["fault"]
 
 
+@pytest.mark.parametrize("command", ["run", "study"])
+def test_only_a_first_start_explains_its_wait(cli, file, command, monkeypatch, tmp_path):
+    cli(command, file)
+    assert "Compiling" not in cli(command, file).stderr
+    monkeypatch.setattr("rollforward._kernels.cache.cache_folder", lambda: tmp_path)
+    assert "Compiling" in cli(command, file).stderr
+
+
 def test_json_is_all_that_goes_to_standard_output_and_equals_the_kept_folder(cli, file, tmp_path):
     done = cli("run", file, "--json", "--set", "recovery.kappa=0.1", "--out", tmp_path / "kept")
     result = json.loads(done.stdout)

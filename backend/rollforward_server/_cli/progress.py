@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from rollforward._kernels.cache import is_cold
 from rollforward._run.events import Event, Noticed, Started, Stepped
 from rollforward._run.results import Result
 from rollforward_server._cli.results import status_of
@@ -16,6 +17,11 @@ if TYPE_CHECKING:
     from rollforward_server._serverless.study import StudyOutcome
 
 _ROW = "{:>5}  {:<9}  {:>7}  {:>9}  {:>9}  {:>9}"
+
+
+def explain_first_start() -> None:
+    if is_cold():
+        click.echo("Compiling the solver's kernels, once; that takes half a minute.", err=True)
 
 
 def print_event(event: Event) -> None:
@@ -41,6 +47,7 @@ def watch_study(
 
     from rollforward_server._serverless.study import run_study
 
+    explain_first_start()
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     bar = Progress(
         MofNCompleteColumn(),

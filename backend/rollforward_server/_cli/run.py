@@ -29,15 +29,17 @@ def run(file: Path, changes: tuple[str, ...], as_json: bool, out: Path | None) -
     import rollforward
     from rollforward._scenario.checking import to_scenario
     from rollforward._scenario.reading import apply_settings, read_table
-    from rollforward_server._cli.progress import print_event
+    from rollforward_server._cli.progress import explain_first_start, print_event
     from rollforward_server._cli.results import result_table
     from rollforward_server._operations.signals import unwinding_on_termination
 
     table = apply_settings(read_table(file), changes)
     if "vary" in table:
         raise BadInput(f"vary: {file.name} is a study; run it with `rollforward study`.")
+    scenario = to_scenario(table)
+    explain_first_start()
     with unwinding_on_termination():
-        result = rollforward.solve(to_scenario(table), on_event=print_event, folder=out)
+        result = rollforward.solve(scenario, on_event=print_event, folder=out)
     # Under the user's own mpiexec every rank has the result, and the first survivor prints it.
     survivors = [process.rank for process in result.processes if process.state != "dead"]
     rank = os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK")

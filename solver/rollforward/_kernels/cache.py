@@ -25,3 +25,7 @@ def cache_folder() -> Path:
         except OSError:
             continue
     return Path(tempfile.mkdtemp(prefix="rollforward-"))
+
+
+def is_cold() -> bool:
+    return not any(cache_folder().rglob("*.nbi"))
