@@ -25,7 +25,7 @@ import httpx
 import psutil
 from sqlalchemy import select
 
-from rollforward._run.events import Started, Stepped, read_events
+from rollforward._records.events import Started, Stepped, read_events
 from rollforward_server._services.archive import Archive
 from rollforward_server._settings import Settings
 from rollforward_server._storage.tables import Run, RunEvent

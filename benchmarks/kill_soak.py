@@ -26,7 +26,7 @@ from typing import Any
 import psutil
 
 import rollforward
-from rollforward._run.events import Event, read_events
+from rollforward._records.events import Event, read_events
 from rollforward._run.folder import RunFolder
 
 # The discrete solution is the exact one, so error_max is the distance from it at the worst node.

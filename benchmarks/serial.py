@@ -6,7 +6,7 @@ from rollforward import Scenario
 from rollforward._meshes.mesh import Mesh
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.whole import WholeProblem
-from rollforward._parallel.team import Solo
+from rollforward._parallel.communicator import Solo
 
 
 def serial_multigrid(scenario: Scenario, mesh: Mesh) -> Multigrid:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rollforward._arrays import Floats
-from rollforward._run.events import Event, Sliced, Started, Stepped, unpack
-from rollforward._run.results import Result, Summary
+from rollforward._records.delays import delay, whole_delay
+from rollforward._records.events import Event, Sliced, Started, Stepped, unpack
+from rollforward._records.results import Result, Summary
 from rollforward._scenario.model import Scenario
-from rollforward._scenario.study import delay, whole_delay
 from rollforward_ui._text import MISSING, decimals, duration, number
 
 STRATEGY_NAMES = {

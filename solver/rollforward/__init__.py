@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rollforward._run.results import Result
+    from rollforward._errors import ScenarioError
+    from rollforward._records.results import Result
     from rollforward._run.solving import solve
-    from rollforward._scenario.errors import ScenarioError
     from rollforward._scenario.loading import load_scenario
     from rollforward._scenario.model import Scenario
 
@@ -15,9 +15,9 @@ __version__ = "0.1.0"
 
 # Loaded at first use, so that the command line starts without NumPy.
 _HOMES = {
-    "Result": "_run.results",
+    "Result": "_records.results",
     "Scenario": "_scenario.model",
-    "ScenarioError": "_scenario.errors",
+    "ScenarioError": "_errors",
     "load_scenario": "_scenario.loading",
     "solve": "_run.solving",
 }

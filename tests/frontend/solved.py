@@ -5,7 +5,7 @@ import base64
 import numpy as np
 
 import rollforward
-from rollforward._run.results import Result
+from rollforward._records.results import Result
 from rollforward._scenario.checking import to_scenario
 from rollforward_ui._runs import Run
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward._errors import Mistake, ScenarioError
 from rollforward._scenario.keys import all_keys, schema_at
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.study import plan_study

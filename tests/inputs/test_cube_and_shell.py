@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.building import build_mesh
 from rollforward._meshes.cube import cube_mesh
 from rollforward._meshes.shell import shell_mesh
 from rollforward._meshes.validity import check_conforming, check_shapes
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.size import estimate_size
 from tests.inputs.samples import area, volumes
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from rollforward._errors import ScenarioError
 from rollforward._formula.functions import FUNCTIONS
-from rollforward._formula.problem import problem_data
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
+from rollforward._scenario.problem import problem_data
 
 X, Y, Z = POINTS = np.random.default_rng(0).uniform(0.2, 0.8, (3, 50))
 

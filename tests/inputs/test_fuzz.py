@@ -7,17 +7,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rollforward._errors import ScenarioError
 from rollforward._formula.functions import OPERATIONS
-from rollforward._formula.problem import problem_data
 from rollforward._meshes.file import file_mesh
 from rollforward._meshes.formats.contents import MeshError
 from rollforward._meshes.formats.detection import read_any
+from rollforward._records.results import Recovery, Result, Step, Summary
 from rollforward._run import events
-from rollforward._run.results import Recovery, Result, Step, Summary
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.keys import all_keys
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.problem import problem_data
 from rollforward._scenario.reading import apply_settings, parse_text
 from rollforward._scenario.study import plan_study
 from rollforward._scenario.tables import set_key

@@ -1,8 +1,8 @@
 import pytest
 
-from rollforward._scenario import limits
+from rollforward import _limits as limits
+from rollforward._errors import ScenarioError
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.reading import parse_text
 from rollforward._scenario.study import plan_study
 from tests.inputs.samples import from_file

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from rollforward import _limits as limits
 from rollforward._formula.functions import OPERATIONS
 from rollforward._meshes.formats import MESH_SUFFIXES
-from rollforward._scenario import limits
 from rollforward._scenario.keys import all_keys, schema_at
 from rollforward._scenario.reading import parse_text
 from rollforward._scenario.study import plan_study

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.building import build_mesh
 from rollforward._meshes.formats.contents import MeshError
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from tests.inputs import samples
 from tests.inputs.samples import area, from_cells, from_file, volumes, write_gmsh
 

@@ -4,11 +4,11 @@ import meshio
 import numpy as np
 import pytest
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.file import file_mesh
 from rollforward._meshes.formats.contents import MeshError
 from rollforward._meshes.formats.detection import read_any
 from rollforward._meshes.topology import EDGE_CORNERS
-from rollforward._scenario.errors import ScenarioError
 from tests.inputs import samples
 from tests.inputs.samples import area, from_cells, from_file, volumes, write_gmsh
 

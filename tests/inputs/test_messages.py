@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from rollforward._errors import ScenarioError
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.keys import all_keys, allowed, schema_at
 from rollforward._scenario.reading import apply_settings
 from rollforward._scenario.tables import set_key

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rollforward._errors import ScenarioError
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.loading import load_scenario
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.reading import apply_settings, parse_text, read_table

@@ -1,10 +1,11 @@
 import pytest
 
-from rollforward._run.results import Summary
+from rollforward._errors import ScenarioError
+from rollforward._records.delays import delay
+from rollforward._records.results import Summary
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.identity import content_hash, is_deterministic
-from rollforward._scenario.study import delay, plan_study
+from rollforward._scenario.study import plan_study
 
 BASE = {"name": "cube", "faults": [{"after_cycle": 5}]}
 

@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 from rollforward._multigrid.level import Level
-from rollforward._parallel.team import RankDied
+from rollforward._parallel.communicator import RankDied
 from rollforward._run import deaths
 from rollforward._run.journal import Journal
 from rollforward._run.rank import take_part
@@ -76,7 +76,7 @@ class _Job:
 
     def __init__(self, network, me):
         self._network, self._round = network, 0
-        self.world = _Team(network, me, list(range(network.size)), (0,), Counter())
+        self.world = _Communicator(network, me, list(range(network.size)), (0,), Counter())
 
     def silence(self):
         return 0.0
@@ -89,37 +89,37 @@ class _Job:
         with network.changed:
             self._round += 1
             votes = network.votes[self._round]
-            votes[old.me] = done
+            votes[old.rank] = done
             network.changed.notify_all()
             network.wait(lambda: set(old.members) <= votes.keys() | network.dead)
             living = [rank for rank in old.members if rank not in network.dead]
             living = network.verdicts.setdefault(self._round, living)
         if living == old.members and all(votes.values()):
             return True
-        self.world = _Team(network, old.me, living, (self._round,), old.traffic)
+        self.world = _Communicator(network, old.rank, living, (self._round,), old.traffic)
         return False
 
 
-class _Team:
+class _Communicator:
     def __init__(self, network, me, members, name, traffic):
         self._network, self._name, self._children = network, name, 0
-        self.me, self.members, self.traffic = me, members, traffic
+        self.rank, self.members, self.traffic = me, members, traffic
 
     def _send(self, member, tag, item):
         network = self._network
-        if self.me in network.dead or network.sent[self.me] == network.dooms.get(self.me):
-            network.die(self.me)
+        if self.rank in network.dead or network.sent[self.rank] == network.dooms.get(self.rank):
+            network.die(self.rank)
         with network.changed:
             if self._name[0] in network.revoked:
                 raise RankDied
-            network.sent[self.me] += 1
-            network.mail[self._name, self.me, member, tag].append(pickle.dumps(item))
+            network.sent[self.rank] += 1
+            network.mail[self._name, self.rank, member, tag].append(pickle.dumps(item))
             network.changed.notify_all()
 
     def _receive(self, member, tag, wait=True):
         network = self._network
         with network.changed:
-            box = network.mail[self._name, member, self.me, tag]
+            box = network.mail[self._name, member, self.rank, tag]
 
             def broken():
                 return member in network.dead or self._name[0] in network.revoked
@@ -131,41 +131,41 @@ class _Team:
                 raise RankDied
             return None
 
-    def collect(self, item):
+    def allgather(self, item):
         for member in self.members:
             self._send(member, "all", item)
         return [self._receive(member, "all") for member in self.members]
 
-    def add_up(self, values):
-        values[...] = np.sum(self.collect(values), axis=0)
+    def allreduce(self, values):
+        values[...] = np.sum(self.allgather(values), axis=0)
 
     def barrier(self):
-        self.collect(None)
+        self.allgather(None)
 
-    def swap(self, outgoing, incoming):
+    def sendrecv(self, outgoing, incoming):
         for member, values in outgoing.items():
             self._send(member, "array", values)
         for member, values in incoming.items():
             values[...] = self._receive(member, "array")
 
-    def subteam(self, members):
+    def split(self, members):
         self.barrier()
         self._children += 1
         name = (*self._name, self._children)
-        if self.me not in members:
+        if self.rank not in members:
             return None
-        return _Team(self._network, self.me, sorted(members), name, self.traffic)
+        return _Communicator(self._network, self.rank, sorted(members), name, self.traffic)
 
-    def release(self):
+    def free(self):
         pass
 
-    def post(self, member, note):
+    def send(self, member, note):
         self._send(member, "note", note)
 
     def poll(self, member):
         return self._receive(member, "note", wait=False)
 
-    def call_off(self):
+    def revoke(self):
         with self._network.changed:
             self._network.revoked.add(self._name[0])
             self._network.changed.notify_all()

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 import rollforward
-from rollforward._run.events import read_events
+from rollforward._records.events import read_events
 from rollforward._run.folder import RunFolder
 from tests.resilience.checks import SMALLEST, assert_recovered, fault, kill, phases, tiny
 from tests.resilience.simulation import Network

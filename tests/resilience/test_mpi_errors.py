@@ -7,7 +7,7 @@ SCRIPT = """
 import pytest
 from mpi4py import MPI
 from rollforward._parallel.mpi import MpiJob
-from rollforward._parallel.team import RankDied
+from rollforward._parallel.communicator import RankDied
 from rollforward._parallel.watchdog import Watchdog
 
 class Broken(MPI.Intracomm):
@@ -20,9 +20,9 @@ class Broken(MPI.Intracomm):
 
 job, buffer = MpiJob(Watchdog(60, print)), []
 job.tolerant, job.world.communicator = True, Broken(job.world.communicator)
-assert job.world.collect("first") == ["first"]
+assert job.world.allgather("first") == ["first"]
 with pytest.raises(RankDied):
-    job.world.collect("second")
+    job.world.allgather("second")
 with pytest.raises(RankDied):
     job.world.barrier()
 with pytest.raises(ConnectionError, match="no rank died.*MPI_ERR_OTHER"):

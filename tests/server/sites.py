@@ -13,7 +13,7 @@ from fastapi.testclient import TestClient
 from sqlalchemy import select
 
 import rollforward
-from rollforward._run.events import read_events
+from rollforward._records.events import read_events
 from rollforward_server._accounts.tokens import issue_token
 from rollforward_server._api.app import create_app
 from rollforward_server._services.meshes import runnable_scenario

@@ -7,7 +7,7 @@ import pandas
 import pytest
 
 import rollforward
-from rollforward._run.events import Failed
+from rollforward._records.events import Failed
 from rollforward_server._bundles.packing import pack_folders
 from tests.server.sites import AWKWARD_NAMES, FAULTY, TINY, on_mesh
 

@@ -4,9 +4,9 @@ import meshio
 import numpy as np
 import pytest
 
-from rollforward._run.events import Sliced, Staffed, Started, pack, unpack
+from rollforward._records.events import Sliced, Staffed, Started, pack, unpack
+from rollforward._records.results import Process
 from rollforward._run.folder import FaultRequest
-from rollforward._run.results import Process
 from rollforward_server._services import submitting
 from rollforward_server._services.runs import run_row
 from tests.server.sites import AWKWARD_NAMES, FAULTY, TINY, keys_of

@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from rollforward._run.events import Failed, Stepped, pack, unpack
-from rollforward._run.results import Result
+from rollforward._records.events import Failed, Stepped, pack, unpack
+from rollforward._records.results import Result
 from rollforward_server._services.runs import run_row
 from rollforward_server._storage.recording import end_run, store_events
 from tests.server.sites import FAULTY, TINY, frames, open_site

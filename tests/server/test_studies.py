@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from rollforward._run.events import Failed
+from rollforward._records.events import Failed
 from rollforward_server._services import submitting
 from rollforward_server._services.twins import find_twins
 from tests.server.sites import FAULTY, keys_of

@@ -8,11 +8,11 @@ import pytest
 
 from rollforward import solve
 from rollforward._arrays import Floats
+from rollforward._records.results import Ending, Recovery
 from rollforward._recovery.bounds import BOUNDS
 from rollforward._recovery.plan import Plan, has_stalled
 from rollforward._recovery.strategies import STRATEGIES
 from rollforward._recovery.strategies.base import Decoupling
-from rollforward._run.results import Ending, Recovery
 
 SCENARIO = {"mesh": {"coarse_refinements": 2, "levels": 2}, "faults": [{"after_cycle": 7}]}
 

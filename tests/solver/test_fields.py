@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from rollforward import solve
-from rollforward._run.events import unpack
+from rollforward._records.events import unpack
 
 
 def linear(x, y, z):

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
-from rollforward._run.events import Event, Finished, Recovered, Sliced, Started, Stepped, unpack
+from rollforward._records.events import Event, Finished, Recovered, Sliced, Started, Stepped, unpack
 from rollforward_server._bundles.unzipping import Unzipper, bad_bundle
 from rollforward_server._services.errors import TooLarge
 

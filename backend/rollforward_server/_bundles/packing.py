@@ -6,8 +6,8 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from pydantic import ValidationError
 
+from rollforward._errors import ScenarioError
 from rollforward._run.folder import RunFolder
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Scenario
 from rollforward_server._bundles.format import EVENTS, FIELDS, LOG, ORDER
 

@@ -4,7 +4,7 @@ import io
 import json
 from typing import IO, Any, Literal
 
-from rollforward._run.results import Step
+from rollforward._records.results import Step
 from rollforward_server._bundles.selection import Selection
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.runs import get_runs

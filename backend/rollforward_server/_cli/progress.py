@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from rollforward._kernels.cache import is_cold
-from rollforward._run.events import Event, Noticed, Started, Stepped
-from rollforward._run.results import Result
+from rollforward._records.events import Event, Noticed, Started, Stepped
+from rollforward._records.results import Result
 from rollforward_server._cli.results import status_of
 from rollforward_server._cli.terminal import figure, printable
 from rollforward_server._operations.signals import unwinding_on_termination

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from rollforward._run.results import Recovery, Result
+from rollforward._records.results import Recovery, Result
 from rollforward_server._cli.terminal import columns, figure, printable
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import httpx
 
-from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward._errors import Mistake, ScenarioError
 from rollforward_server._settings import is_loopback
 
 _GATEWAY_TROUBLE = (502, 503, 504)

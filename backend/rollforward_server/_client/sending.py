@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rollforward._scenario.errors import ScenarioError
+from rollforward._errors import ScenarioError
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.reading import read_table
 from rollforward._scenario.tables import plain_table

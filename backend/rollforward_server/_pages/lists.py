@@ -5,8 +5,8 @@ from typing import Annotated, get_args
 
 from fastapi import APIRouter, Query, Request, Response
 
-from rollforward._run.results import Status
-from rollforward._scenario.errors import ScenarioError
+from rollforward._errors import ScenarioError
+from rollforward._records.results import Status
 from rollforward_server._api.access import TheArchive, Viewer
 from rollforward_server._pages.rendering import page, redirect
 from rollforward_server._services.runs import is_empty

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from sqlalchemy.orm import Session
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.building import build_mesh
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import MeshSettings, Scenario
 from rollforward._scenario.size import estimate_size
 from rollforward_server._services import arrays

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
+from rollforward._errors import Mistake, ScenarioError
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import Mistake, ScenarioError
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.reading import parse_text
 from rollforward._scenario.tables import Table

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Literal
 
-from rollforward._run.events import Event, Failed, Finished, read_events
+from rollforward._records.events import Event, Failed, Finished, read_events
 from rollforward._run.folder import RunFolder
 from rollforward._run.launch import log_tail
 from rollforward_server._launchers.job import Job, JobState

@@ -4,7 +4,7 @@ import shutil
 
 from sqlalchemy.orm import Session
 
-from rollforward._run.events import Finished, Started
+from rollforward._records.events import Finished, Started
 from rollforward._run.folder import RunFolder
 from rollforward_server._queue.follower import CANCELLED, Aborted, Ending, Interrupted, Progress
 from rollforward_server._storage.facets import index_state

@@ -1,4 +1,4 @@
-"""The worker process: a heartbeat, the doorbell, and one foreman's thread for each target."""
+"""The worker process: a heartbeat, the doorbell, and one dispatcher's thread for each target."""
 
 import logging
 import math
@@ -11,8 +11,8 @@ from rollforward_server._launchers.local import LocalLauncher, local_cores
 from rollforward_server._launchers.slurm import SlurmLauncher
 from rollforward_server._launchers.targets import LOCAL_TARGET, load_targets
 from rollforward_server._queue.claims import Claims, CoreLimit, JobLimit
+from rollforward_server._queue.dispatcher import DATABASE_TROUBLE, Dispatcher
 from rollforward_server._queue.doorbell import listen
-from rollforward_server._queue.foreman import DATABASE_TROUBLE, Foreman
 from rollforward_server._queue.heartbeat import Identity, adopt_orphans, beat, sign_off
 from rollforward_server._services.archive import Archive
 from rollforward_server._settings import Settings, SettingsError
@@ -61,7 +61,7 @@ class Worker:
             while not self._stopping.wait(self._beat_seconds):
                 self._beat()
                 if not all(thread.is_alive() for thread in threads):
-                    raise RuntimeError("A foreman has died; its traceback is above.")
+                    raise RuntimeError("A dispatcher has died; its traceback is above.")
         finally:
             self._stopping.set()
             self._ring()
@@ -89,25 +89,27 @@ class Worker:
     def _work_locally(self) -> None:
         claims = Claims(self._me, LOCAL_TARGET, CoreLimit(local_cores(self._settings)))
         with closing(LocalLauncher(self._settings, self._bells[LOCAL_TARGET].set)) as launcher:
-            foreman = Foreman(self._archive, claims, launcher)
+            dispatcher = Dispatcher(self._archive, claims, launcher)
             try:
-                self._make_rounds(foreman, self._bells[LOCAL_TARGET])
+                self._make_rounds(dispatcher, self._bells[LOCAL_TARGET])
             finally:
                 with _outlasting_trouble():
-                    foreman.stop_jobs()
+                    dispatcher.stop_jobs()
 
     def _work_through_slurm(self, name: str) -> None:
         target = self._targets[name]
         claims = Claims(self._me, name, JobLimit(target.max_jobs))
-        self._make_rounds(Foreman(self._archive, claims, SlurmLauncher(target)), self._bells[name])
+        self._make_rounds(
+            Dispatcher(self._archive, claims, SlurmLauncher(target)), self._bells[name]
+        )
 
-    def _make_rounds(self, foreman: Foreman, bell: threading.Event) -> None:
+    def _make_rounds(self, dispatcher: Dispatcher, bell: threading.Event) -> None:
         while True:
             bell.clear()
             if self._stopping.is_set():
                 return
             pause = 1.0
             with _outlasting_trouble():
-                foreman.make_round()
-                pause = _BUSY_ROUND_SECONDS if foreman.busy else self._beat_seconds
+                dispatcher.make_round()
+                pause = _BUSY_ROUND_SECONDS if dispatcher.busy else self._beat_seconds
             bell.wait(pause)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar
 
-from rollforward._run.results import Recovery
+from rollforward._records.results import Recovery
 from rollforward_ui._figures.figure import Spec, typeset
 from rollforward_ui._report import Part
 from rollforward_ui._runs import Run

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import rollforward
+from rollforward._errors import ScenarioError
 from rollforward._run.planning import refuse_if_too_large
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.reading import parse_text, read_table
 from rollforward._scenario.study import StudyPlan, plan_study
 from rollforward_server._reproduce.experiments import EXPERIMENTS

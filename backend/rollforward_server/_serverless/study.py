@@ -7,9 +7,9 @@ from functools import cached_property, partial
 from typing import Any
 
 import rollforward
-from rollforward._run.events import Event
-from rollforward._run.results import Result
-from rollforward._scenario.errors import ScenarioError
+from rollforward._errors import ScenarioError
+from rollforward._records.events import Event
+from rollforward._records.results import Result
 from rollforward._scenario.identity import content_hash, is_deterministic
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.study import StudyPlan

@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from rollforward._arrays import Floats
-from rollforward._run.events import Sliced
+from rollforward._records.events import Sliced
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import NotFound
 from rollforward_server._services.runs import run_row

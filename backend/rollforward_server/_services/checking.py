@@ -8,10 +8,10 @@ from typing import Any
 
 import tomli_w
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.mesh import Mesh
 from rollforward._scenario.checking import refuse, to_scenario
 from rollforward._scenario.consistency import misfits
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import MeshSettings, ProblemSettings, Scenario
 from rollforward._scenario.size import Size, estimate_size
 from rollforward._scenario.study import plan_study

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Select, or_, select
 from sqlalchemy.orm import aliased
 
-from rollforward._scenario.errors import ScenarioError
+from rollforward._errors import ScenarioError
 from rollforward._scenario.model import Fault, Scenario
 from rollforward_server._storage.facets import STATE_KEYS, encode, flatten
 from rollforward_server._storage.tables import Facet

@@ -9,8 +9,8 @@ from typing import Any
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from rollforward._errors import ScenarioError
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.identity import content_hash
 from rollforward._scenario.model import Scenario
 from rollforward_server._bundles.packing import with_mesh_path

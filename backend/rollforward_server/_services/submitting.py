@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import Select, insert, select, update
 from sqlalchemy.orm import Session
 
+from rollforward._errors import ScenarioError
 from rollforward._run.provenance import solver_version
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.identity import is_deterministic
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.study import plan_study

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field, StringConstraints
 
-from rollforward._run.results import Record, Result, Status, Summary
+from rollforward._records.results import Record, Result, Status, Summary
 from rollforward._scenario.model import Scenario
 
 UPLOAD_PATH = re.compile(r"meshes/[0-9a-f]{64}\.[a-z0-9]{1,8}")

@@ -7,7 +7,7 @@ from typing import Literal
 from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
-from rollforward._run.events import (
+from rollforward._records.events import (
     Event,
     Failed,
     Finished,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rollforward._run.events import Sliced, unpack
+from rollforward._records.events import Sliced, unpack
 from rollforward_ui._figures.figure import (
     Figure,
     axis,

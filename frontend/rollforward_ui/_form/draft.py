@@ -7,9 +7,9 @@ from typing import Any
 
 import tomli_w
 
-from rollforward._scenario.errors import ScenarioError
+from rollforward._errors import ScenarioError
+from rollforward._limits import STUDY_RUNS
 from rollforward._scenario.keys import Schema, schema_at
-from rollforward._scenario.limits import STUDY_RUNS
 from rollforward._scenario.reading import parse_text
 from rollforward._scenario.tables import Table, flatten, plain_table, set_key
 from rollforward_ui._text import short_exponent

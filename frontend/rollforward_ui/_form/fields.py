@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward._errors import Mistake, ScenarioError
+from rollforward._limits import STUDY_AXES
 from rollforward._scenario.keys import Schema, all_keys, allowed, scenario_schema, schema_at
-from rollforward._scenario.limits import STUDY_AXES
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.tables import Table
 from rollforward_ui._form.draft import axes_in, typed

@@ -1,6 +1,6 @@
 """Tables about one run."""
 
-from rollforward._run.results import Result
+from rollforward._records.results import Result
 from rollforward_ui._runs import clock_unit
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import decimals, duration, scientific

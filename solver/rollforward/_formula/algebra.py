@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollforward import _limits as limits
 from rollforward._formula.functions import OPERATIONS
-from rollforward._scenario import limits
 
 # Coefficients that cancel this far, such as π² + (√2π)² − (√3π)², are zero but for rounding.
 _CANCELLED = 2e-15

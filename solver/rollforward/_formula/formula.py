@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rollforward._arrays import Floats
+from rollforward._errors import ScenarioError
 from rollforward._formula.algebra import Algebra, Node
 from rollforward._formula.functions import OPERATIONS, VARIABLES
-from rollforward._scenario.errors import ScenarioError
 
 _CHUNK = 8192
 _POWERS: dict[float, Callable[..., Any]] = {2.0: np.square, 0.5: np.sqrt, -1.0: np.reciprocal}

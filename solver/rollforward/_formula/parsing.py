@@ -4,9 +4,9 @@ import difflib
 import re
 from collections.abc import Callable, Mapping
 
+from rollforward import _limits as limits
 from rollforward._formula.algebra import Algebra, FormulaError
 from rollforward._formula.functions import ALIASES, CONSTANTS, FUNCTIONS, VARIABLES
-from rollforward._scenario import limits
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d²³][^\W²³]*|\*\*|[<>=!]=|&&|\|\||\S")

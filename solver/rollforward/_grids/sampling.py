@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from rollforward._arrays import Flags, Floats, Ints
+from rollforward._errors import ScenarioError
 from rollforward._formula.formula import Formula
 from rollforward._grids.grid import Grid
 from rollforward._grids.reference import index_of, surface_volumes
@@ -13,7 +14,6 @@ from rollforward._grids.storage import interleave
 from rollforward._kernels.fields import fill_affine, write_scaled
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.sine import FASTER
-from rollforward._scenario.errors import ScenarioError
 
 _CHUNK = 1 << 14  # values at a time: a formula's temporary arrays then stay in the cache
 

@@ -1,7 +1,7 @@
 """Kernels outside the cycle: norms by block, stored residuals, surfaces and sampling."""
 
 from rollforward._kernels.compiling import kernel, kernel_in_both_precisions
-from rollforward._kernels.interior import is_oblique, less_operator, rows_around, stencil
+from rollforward._kernels.interior import is_oblique, point_residual, rows_around, stencil
 from rollforward._kernels.lanes import load, splat, store
 from rollforward._kernels.layout import (
     SURFACE_NEIGHBOURS,
@@ -27,7 +27,7 @@ def inner_residual(level: Lattices, out: Grouped) -> None:
             for b in range(2, a):
                 start, rows = row_start(a, b), rows_around(u, a, b)
                 for c in range(1, b):
-                    residual = less_operator(load(f, start + c), rows, c, w, oblique)
+                    residual = point_residual(load(f, start + c), rows, c, w, oblique)
                     store(out[group], start + c, residual)
 
 
@@ -72,7 +72,7 @@ def block_energy(level: Lattices, field: Grouped, out: Matrix) -> None:
             for b in range(2, a):
                 rows = rows_around(x, a, b)
                 for c in range(1, b):
-                    total = total - load(rows[0], c) * less_operator(zero, rows, c, w, oblique)
+                    total = total - load(rows[0], c) * point_residual(zero, rows, c, w, oblique)
         for index in range(len(surface.runs)):
             run = surface.runs[index]
             shares = run_weights(weights, run)

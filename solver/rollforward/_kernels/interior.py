@@ -67,11 +67,11 @@ def _add_other_rows(
 
 @inlined
 def residual_at(rows: Rows, c: int, f: Pointer, w: Stencil, oblique: bool) -> Lanes:
-    return less_operator(load(f, c), rows, c, w, oblique)
+    return point_residual(load(f, c), rows, c, w, oblique)
 
 
 @inlined
-def less_operator(f: Lanes, rows: Rows, c: int, w: Stencil, oblique: bool) -> Lanes:
+def point_residual(f: Lanes, rows: Rows, c: int, w: Stencil, oblique: bool) -> Lanes:
     """f − A u from differences, so that constants vanish exactly and rounding stays unbiased."""
     twice = load(rows[0], c) + load(rows[0], c)
     along = f + w[0] * (load(rows[0], c + 1) + load(rows[0], c - 1) - twice)

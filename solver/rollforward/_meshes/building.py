@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.cube import cube_mesh
 from rollforward._meshes.formats.contents import MeshError
 from rollforward._meshes.mesh import Mesh
@@ -9,7 +10,6 @@ from rollforward._meshes.neumann import with_neumann_faces
 from rollforward._meshes.shell import shell_mesh
 from rollforward._scenario.checking import refuse
 from rollforward._scenario.consistency import misfits
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.size import estimate_size
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from rollforward import _limits as limits
 from rollforward._arrays import Floats, Ints
+from rollforward._errors import ScenarioError
 from rollforward._meshes.formats.contents import SURFACES, VOLUMES, Contents, MeshError
 from rollforward._meshes.mesh import Mesh
 from rollforward._meshes.ordering import on_grid, points_by_first_use, with_shortest_diagonal
 from rollforward._meshes.partition import partition
 from rollforward._meshes.splitting import split, uncut_diagonals
 from rollforward._meshes.validity import check_conforming, check_shapes, degenerate
-from rollforward._scenario import limits
-from rollforward._scenario.errors import ScenarioError
 
 _DEFAULT_SUBDOMAINS = 48
 # Beyond these, the products of lengths that make up the operator leave the range of a double.

@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 
 from rollforward._arrays import Flags, Ints
-from rollforward._formula.problem import problem_data
+from rollforward._errors import ScenarioError
 from rollforward._meshes.mesh import Mesh
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.keys import did_you_mean
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.problem import problem_data
 from rollforward._scenario.tables import dotted
 
 _NAMES_SHOWN = 30

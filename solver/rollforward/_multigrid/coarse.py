@@ -111,7 +111,7 @@ class AssembledLevel:
         residual += np.bincount(self._skeleton, level.values.residual, bins)
         if level.values.size > 2:
             residual += np.bincount(self._numbers.ravel(), level.inner_residual().ravel(), bins)
-        level.domain.team.add_up(residual)
+        level.domain.comm.allreduce(residual)
         level.values.u += np.append(self._solve(residual[:-1]), 0.0).take(self._numbers)
         level.forget()
 

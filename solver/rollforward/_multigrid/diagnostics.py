@@ -34,7 +34,7 @@ def dot(domain: Domain, x: Floats, y: Floats) -> float:
     inner[level.lattice.surface.nodes] = 0.0
     by_lane = np.einsum("gnl,gnl,n->gl", x, y, inner)
     sums = domain.sum_products(level, by_lane, level.read_skeleton(x), level.read_skeleton(y))
-    domain.team.add_up(sums)
+    domain.comm.allreduce(sums)
     return float(sums.sum())
 
 
@@ -59,7 +59,7 @@ def error_norm(level: Level, solution: Floats, norm: str) -> float:
     if norm == "l2":
         return float(np.sqrt(dot(level.domain, error, error)))
     squares = energy_squares(level, error)
-    level.domain.team.add_up(squares)
+    level.domain.comm.allreduce(squares)
     return float(np.sqrt(np.abs(squares.sum())))
 
 
@@ -95,7 +95,7 @@ def extreme_eigenvalues(domain: Domain) -> tuple[float, float]:
     multigrid = Multigrid(domain, SolverSettings())
     level, values = multigrid.finest, multigrid.finest.values
     holders = np.ones_like(values.rhs)
-    level.halo.add_up(holders)
+    level.halo.accumulate(holders)
 
     def multiply(x: Floats) -> Floats:
         values.f.fill(0.0)

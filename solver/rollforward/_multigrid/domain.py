@@ -1,4 +1,4 @@
-"""A Dirichlet problem: some blocks, the team that holds them, and the nodes that stay fixed."""
+"""A Dirichlet problem: some blocks, the ranks that hold them, and the nodes that stay fixed."""
 
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from rollforward._grids.numbering import nodes_per_block, nodes_per_primitive
 from rollforward._kernels.skeleton import Couplings
 from rollforward._kernels.vectors import sum_products
 from rollforward._multigrid.halo import Halo
-from rollforward._parallel.team import Team
+from rollforward._parallel.communicator import Communicator
 
 
 class Domain:
@@ -19,17 +19,17 @@ class Domain:
     """
 
     def __init__(
-        self, grid: Grid, team: Team, owner: Ints, free: Flags, active: Flags | None = None
+        self, grid: Grid, comm: Communicator, owner: Ints, free: Flags, active: Flags | None = None
     ) -> None:
-        self.grid, self.mesh, self.team, self.owner, self.free = grid, grid.mesh, team, owner, free
+        self.grid, self.mesh, self.comm, self.owner, self.free = grid, grid.mesh, comm, owner, free
         self.active = np.ones(len(owner), np.bool_) if active is None else active
         self._first_block = self.mesh.topology.lowest(np.arange(len(owner)))
         self._halos: dict[int, Halo] = {}
 
-    def without(self, blocks: Flags, team: Team) -> "Domain":
+    def without(self, blocks: Flags, comm: Communicator) -> "Domain":
         """The problem on the other blocks, on the same storage, with the interface frozen."""
         free = self.free & ~self.mesh.topology.touched_by(blocks)
-        return Domain(self.grid, team, self.owner, free, ~blocks)
+        return Domain(self.grid, comm, self.owner, free, ~blocks)
 
     def unknowns(self, size: int) -> int:
         on_skeleton = nodes_per_primitive(self.mesh, np.flatnonzero(self.free), size).sum()
@@ -57,7 +57,7 @@ class Domain:
         """Of this rank's primitives, the master subdomain; −1 if fixed or on another rank."""
         primitives = self.grid.patch.primitives
         block = self._first_block[primitives]
-        counted = self.free[primitives] & (self.owner[block] == self.team.me)
+        counted = self.free[primitives] & (self.owner[block] == self.comm.rank)
         return np.where(counted, self.mesh.subdomain[block], -1).astype(np.int32)
 
     def sum_blocks(self, by_lane: Floats) -> Floats:
@@ -76,8 +76,8 @@ class Domain:
     def _shared(self) -> dict[int, Flags]:
         """For each neighbouring rank, the free primitives that it holds too."""
         topology = self.mesh.topology
-        mine = topology.touched_by(self.owner == self.team.me) & self.free
-        near = mine[topology.primitives].any(axis=1) & (self.owner != self.team.me)
+        mine = topology.touched_by(self.owner == self.comm.rank) & self.free
+        near = mine[topology.primitives].any(axis=1) & (self.owner != self.comm.rank)
         ranks = np.unique(self.owner[near]).tolist()
         return {rank: mine & topology.touched_by(near & (self.owner == rank)) for rank in ranks}
 
@@ -87,5 +87,5 @@ class Domain:
                 rank: self.grid.patch.nodes_of(shared, size)
                 for rank, shared in self._shared.items()
             }
-            self._halos[size] = Halo(self.team, nodes)
+            self._halos[size] = Halo(self.comm, nodes)
         return self._halos[size]

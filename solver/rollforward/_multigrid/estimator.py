@@ -43,7 +43,7 @@ def hierarchical_estimate(
     solve_level_0()
     sums = _l2_squares(levels) if norm == "l2" else _h1_squares(levels)
     sums[1] /= finest.values.size**2
-    domain.team.add_up(sums)
+    domain.comm.allreduce(sums)
     return Estimate(*np.sqrt(np.maximum(sums, 0.0)))
 
 

@@ -4,14 +4,14 @@ import numpy as np
 
 from rollforward._arrays import Flags, Floats
 from rollforward._kernels.vectors import add_at, take
-from rollforward._parallel.team import Team
+from rollforward._parallel.communicator import Communicator
 
 
 class Halo:
     """One message to each neighbour. Both sides list their shared nodes in the mesh's order."""
 
-    def __init__(self, team: Team, shared: dict[int, Flags]) -> None:
-        self._team = team
+    def __init__(self, comm: Communicator, shared: dict[int, Flags]) -> None:
+        self._comm = comm
         self._nodes = {
             rank: np.flatnonzero(nodes).astype(np.uint32) for rank, nodes in shared.items()
         }
@@ -20,20 +20,20 @@ class Halo:
         self._incoming = dict(self._terms)
         # All ranks add in the order of the ranks, so that copies of a node stay equal to the bit.
         # Up to one term may come before this rank's own without more ado, since a + b = b + a.
-        self._reorders = sum(rank < team.me for rank in shared) > 1
+        self._reorders = sum(rank < comm.rank for rank in shared) > 1
         if self._reorders:
             own = np.flatnonzero(np.any(list(shared.values()), axis=0)).astype(np.uint32)
-            self._nodes[team.me], self._terms[team.me] = own, np.empty(len(own))
+            self._nodes[comm.rank], self._terms[comm.rank] = own, np.empty(len(own))
 
-    def add_up(self, values: Floats) -> None:
+    def accumulate(self, values: Floats) -> None:
         if not self._nodes:
             return
         for rank, outgoing in self._outgoing.items():
             take(values, self._nodes[rank], outgoing)
-        self._team.swap(self._outgoing, self._incoming)
+        self._comm.sendrecv(self._outgoing, self._incoming)
         if self._reorders:
-            own = self._nodes[self._team.me]
-            take(values, own, self._terms[self._team.me])
+            own = self._nodes[self._comm.rank]
+            take(values, own, self._terms[self._comm.rank])
             values[own] = 0.0
         for rank in sorted(self._nodes):
             add_at(values, self._nodes[rank], self._terms[rank])

@@ -68,7 +68,7 @@ class Level:
         sum_chosen_weights(
             self.lattices, np.abs(self.lattices.weights), lattice.ignored_edges, ignored
         )
-        self.halo.add_up(ignored)
+        self.halo.accumulate(ignored)
         omega, inverse = self._settings.relaxation, self.inverse_diagonal
         safety = float(np.interp(omega, *_SAFETY_BY_OMEGA))
         step, few = inverse * min(omega, 1 / safety), np.flatnonzero(ignored)
@@ -131,7 +131,7 @@ class Level:
         if self._state is _Residual.STALE:
             self.traverse(steps.COLLECT)
         if self._state is _Residual.THIS_RANK:
-            self.halo.add_up(self.values.residual)
+            self.halo.accumulate(self.values.residual)
             self._state = _Residual.SUMMED
         return self.values.residual
 

@@ -3,17 +3,17 @@
 import numpy as np
 
 from rollforward._arrays import Flags, Ints
-from rollforward._formula.problem import problem_data
+from rollforward._errors import ScenarioError
 from rollforward._grids.grid import Grid
 from rollforward._grids.operator import Operator
 from rollforward._grids.sampling import fill_source, skeleton_values
 from rollforward._grids.storage import interleave
+from rollforward._limits import BLOCK_REFINEMENTS
 from rollforward._meshes.mesh import Mesh
 from rollforward._multigrid.domain import Domain
-from rollforward._parallel.team import Team
-from rollforward._scenario.errors import ScenarioError
-from rollforward._scenario.limits import BLOCK_REFINEMENTS
+from rollforward._parallel.communicator import Communicator
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.problem import problem_data
 
 
 class WholeProblem:
@@ -53,9 +53,9 @@ class WholeProblem:
         self._boundary = fixed, skeleton_values(grid, self.data.boundary, ~self.free)
         self._grid = grid
 
-    def domain(self, team: Team, owner: Ints) -> Domain:
+    def domain(self, comm: Communicator, owner: Ints) -> Domain:
         """`owner` gives each subdomain's rank."""
-        return Domain(self.grid, team, owner[self.mesh.subdomain], self.free)
+        return Domain(self.grid, comm, owner[self.mesh.subdomain], self.free)
 
     def start_from_zero(self) -> None:
         level = self.grid.finest
@@ -84,7 +84,7 @@ class WholeProblem:
             chosen = keeps[groups][:, level.lattice.parts]
             copies = level.u[groups].take(level.lattice.surface.nodes, axis=1)
             values[level.slots[groups][chosen]] = copies[chosen]
-        domain.halo(level.size).add_up(values)
+        domain.halo(level.size).accumulate(values)
         self._write_skeleton(values)
 
     def _write_skeleton(self, values: np.ndarray) -> None:

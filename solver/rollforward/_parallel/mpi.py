@@ -13,7 +13,7 @@ from typing import Any
 from mpi4py import MPI
 
 from rollforward._arrays import Floats
-from rollforward._parallel.team import Item, RankDied, Team
+from rollforward._parallel.communicator import Communicator, Item, RankDied
 from rollforward._parallel.watchdog import Watchdog
 
 _FALSE_ALARMS = 3
@@ -41,7 +41,7 @@ class MpiJob:
         with watchdog:
             # An earlier run of these processes may have lost some of them.
             living = MPI.COMM_WORLD.Shrink() if self.tolerant else MPI.COMM_WORLD.Dup()
-        self.world = MpiTeam(self, MPI.Intracomm(living), list(range(living.size)))
+        self.world = MpiCommunicator(self, MPI.Intracomm(living), list(range(living.size)))
 
     def close(self) -> None:
         """MPI has only so many communicators, and a script may solve thousands of times."""
@@ -60,7 +60,7 @@ class MpiJob:
                 raise RankDied from error
             raise
 
-    def call_off(self) -> None:
+    def revoke(self) -> None:
         """Revoke every communicator: a rank may be waiting on any of them."""
         if self.tolerant:
             for communicator in list(self.communicators):
@@ -83,33 +83,33 @@ class MpiJob:
                     return True
         except RankDied:
             pass
-        self.call_off()
+        self.revoke()
         with self.watchdog:
             shrunk = MPI.Intracomm(old.communicator.Shrink())
         self.communicators.clear()
         ranks = shrunk.Get_group().Translate_ranks(None, old.communicator.Get_group())
-        self.world = MpiTeam(self, shrunk, [old.members[rank] for rank in ranks])
+        self.world = MpiCommunicator(self, shrunk, [old.members[rank] for rank in ranks])
         self._false_alarms += self.world.members == old.members
         if self._false_alarms == _FALSE_ALARMS:
             raise ConnectionError(f"MPI fails, though no rank died: {sorted(self._errors)}")
         return False
 
 
-class MpiTeam:
+class MpiCommunicator:
     def __init__(self, job: MpiJob, communicator: MPI.Intracomm, members: list[int]) -> None:
         communicator.Set_errhandler(MPI.ERRORS_RETURN)
         job.communicators.append(communicator)
         self._job, self.communicator, self.traffic = job, communicator, job.traffic
-        self.members, self.me = members, members[communicator.rank]
+        self.members, self.rank = members, members[communicator.rank]
         self._collections = itertools.count()
         self._rank = {member: rank for rank, member in enumerate(members)}
 
-    def add_up(self, values: Floats) -> None:
+    def allreduce(self, values: Floats) -> None:
         self.traffic["reductions"] += 1
         with self._job.waiting():
             self.communicator.Allreduce(MPI.IN_PLACE, values)
 
-    def swap(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
+    def sendrecv(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
         requests = []
         try:
             with self._job.waiting():
@@ -125,7 +125,7 @@ class MpiTeam:
             raise
         self.traffic["messages"] += len(outgoing)
 
-    def collect(self, item: Item) -> list[Item]:
+    def allgather(self, item: Item) -> list[Item]:
         # An allgather that a death cuts short may report success and leave its buffer unfilled.
         data, serial = pickle.dumps(item), next(self._collections)
         with self._job.waiting():
@@ -144,19 +144,19 @@ class MpiTeam:
         with self._job.waiting():
             self.communicator.Barrier()
 
-    def subteam(self, members: list[int]) -> Team | None:
+    def split(self, members: list[int]) -> Communicator | None:
         with self._job.waiting():
-            part = self.communicator.Split(0 if self.me in members else MPI.UNDEFINED, self.me)
-        team = MpiTeam(self._job, MPI.Intracomm(part), sorted(members)) if part else None
+            part = self.communicator.Split(0 if self.rank in members else MPI.UNDEFINED, self.rank)
+        comm = MpiCommunicator(self._job, MPI.Intracomm(part), sorted(members)) if part else None
         # Nobody may wait on it before all its members know it, or its revocation could be missed.
         self.barrier()
-        return team
+        return comm
 
-    def release(self) -> None:
+    def free(self) -> None:
         self._job.communicators.remove(self.communicator)
         self.communicator.Free()
 
-    def post(self, member: int, note: Any) -> None:
+    def send(self, member: int, note: Any) -> None:
         with self._job.waiting():
             self.communicator.send(note, self._rank[member], _NOTE)
 
@@ -169,5 +169,5 @@ class MpiTeam:
                 raise RankDied
             return None
 
-    def call_off(self) -> None:
-        self._job.call_off()
+    def revoke(self) -> None:
+        self._job.revoke()

@@ -15,11 +15,11 @@ from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._multigrid.whole import WholeProblem
+from rollforward._parallel.communicator import Communicator
 from rollforward._parallel.shares import share_out
-from rollforward._parallel.team import Team
+from rollforward._records.results import Ending
 from rollforward._recovery.pieces import Pieces
 from rollforward._recovery.plan import Plan
-from rollforward._run.results import Ending
 
 
 @dataclass(frozen=True)
@@ -33,21 +33,26 @@ class FaultySide:
     """`everyone` includes both the lost blocks' owners and the `ranks` that do the work."""
 
     def __init__(
-        self, whole: WholeProblem, lost: Flags, owner: Ints, everyone: Team, ranks: list[int]
+        self,
+        whole: WholeProblem,
+        lost: Flags,
+        owner: Ints,
+        everyone: Communicator,
+        ranks: list[int],
     ) -> None:
         self._whole, self._everyone = whole, everyone
         self._pieces = pieces = Pieces(whole.mesh, lost, whole.free, whole.depth)
         self._home = owner[whole.mesh.subdomain[pieces.parent]]
         self._worker = share_out(np.ones(len(pieces.parent), np.int64), ranks)
-        mine = np.flatnonzero(self._worker == everyone.me)
+        mine = np.flatnonzero(self._worker == everyone.rank)
         self._grid = Grid(Operator(pieces.mesh), mine, pieces.depth)
         self._fetch()
 
-    def prepare(self, team: Team, plan: Plan, stopwatch: Stopwatch) -> None:
+    def prepare(self, comm: Communicator, plan: Plan, stopwatch: Stopwatch) -> None:
         """On the working ranks: rebuild the right-hand side from the scenario, and the solver."""
         every_block = np.ones(len(self._grid.blocks), np.bool_)
         fill_source(self._grid, self._whole.data.source, every_block, self._pieces.free)
-        domain = Domain(self._grid, team, self._worker, self._pieces.free)
+        domain = Domain(self._grid, comm, self._worker, self._pieces.free)
         self._plan, self._later = plan, Multigrid(domain, plan.faulty_solver, stopwatch)
         self._multigrid = self._later
         if plan.first_solver != plan.faulty_solver:
@@ -101,20 +106,20 @@ class FaultySide:
 
     def _routes(self, here: Ints, there: Ints) -> Iterator[tuple[int, Ints]]:
         """The pieces for which `here` names this rank, by the rank that `there` names."""
-        mine = here == self._everyone.me
+        mine = here == self._everyone.rank
         for rank in np.unique(there[mine]).tolist():
             yield rank, np.flatnonzero(mine & (there == rank))
 
     def _deliver(
         self, outgoing: dict[int, Floats], to: Ints, source: Ints
     ) -> list[tuple[Ints, Floats]]:
-        me, count = self._everyone.me, lattice(2**self._pieces.depth).count
+        me, count = self._everyone.rank, lattice(2**self._pieces.depth).count
         routes = dict(self._routes(to, source))
         incoming = {rank: np.empty((len(routes[rank]), count)) for rank in routes if rank != me}
         sent = {
             rank: np.ascontiguousarray(values) for rank, values in outgoing.items() if rank != me
         }
-        self._everyone.swap(sent, incoming)
+        self._everyone.sendrecv(sent, incoming)
         return [
             (pieces, incoming[rank] if rank != me else outgoing[me])
             for rank, pieces in routes.items()

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from rollforward._records.results import Ending
 from rollforward._recovery.plan import has_stalled
-from rollforward._run.results import Ending
 
 # Fitted on the development half of benchmarks/auto_recovery.py.
 _HEALTHY_FLOOR = 1.0

@@ -5,10 +5,10 @@ import math
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.recursion import up_to
 from rollforward._multigrid.work import ROUNDING
+from rollforward._records.results import Ending, Phase, Recovery
 from rollforward._recovery.faulty import FaultyCycle, FaultySide
 from rollforward._recovery.plan import Plan
 from rollforward._run.context import RunContext
-from rollforward._run.results import Ending, Phase, Recovery
 
 
 def recover_on_modelled_clock(run: RunContext, plan: Plan, record: Recovery) -> None:
@@ -18,13 +18,13 @@ def recover_on_modelled_clock(run: RunContext, plan: Plan, record: Recovery) -> 
 class _ModelledRecovery:
     def __init__(self, run: RunContext, plan: Plan, record: Recovery) -> None:
         self._run, self._plan, self._record = run, plan, record
-        state, team = run.state, run.team
+        state, comm = run.state, run.comm
         lost = run.whole.blocks_of(state.recovering)
         self._start = state.time
         self._cut = state.schedule.next_in_recovery(state.cycle, state.time)
-        self._faulty = FaultySide(run.whole, lost, state.owner, team, team.members)
-        self._faulty.prepare(team, plan, run.stopwatch("faulty"))
-        domain = run.multigrid.domain.without(lost, team)
+        self._faulty = FaultySide(run.whole, lost, state.owner, comm, comm.members)
+        self._faulty.prepare(comm, plan, run.stopwatch("faulty"))
+        domain = run.multigrid.domain.without(lost, comm)
         self._healthy = Multigrid(domain, plan.healthy_solver, run.stopwatch("healthy"))
         self._faulty_time = 0.0
         self._ending: Ending | None = plan.stop([])

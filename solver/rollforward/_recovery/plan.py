@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rollforward._multigrid.work import cycle_work, start_work
-from rollforward._run.results import Ending
+from rollforward._records.results import Ending
 from rollforward._scenario.model import Criterion, SolverSettings
 
 StopRule = Callable[[list[float]], Ending | None]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rollforward._arrays import Ints
+from rollforward._errors import ScenarioError
 from rollforward._meshes.mesh import Mesh
 from rollforward._multigrid.work import ROUNDING
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Fault, RandomFaults, Scenario
 
 
@@ -29,7 +29,7 @@ class Schedule:
     """By modelled time."""
     asked: list[Fault] = field(default_factory=list)
     """Those that someone wants at once."""
-    doomed: list[int] = field(default_factory=list)
+    to_kill: list[int] = field(default_factory=list)
     """Ranks that are to die now. Another death may come between the sentence and the kill."""
 
     @classmethod

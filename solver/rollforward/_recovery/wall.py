@@ -10,12 +10,12 @@ import numpy as np
 from rollforward._arrays import Ints
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.recursion import up_to
-from rollforward._parallel.team import NAP, RankDied, Team, await_note
+from rollforward._parallel.communicator import NAP, Communicator, RankDied, await_note
+from rollforward._records.results import Ending, Phase, Recovery
 from rollforward._recovery.faulty import FaultySide
 from rollforward._recovery.plan import Plan
 from rollforward._recovery.schedule import Interruption
 from rollforward._run.context import RunContext
-from rollforward._run.results import Ending, Phase, Recovery
 
 
 @dataclass
@@ -66,49 +66,49 @@ class _Task:
 
     def __call__(self, run: RunContext) -> tuple[_Report, _Report]:
         world = run.job.world
-        faulty_team, healthy_team = (
-            world.subteam(self.faulty_ranks),
-            world.subteam(self.healthy_ranks),
+        faulty_comm, healthy_comm = (
+            world.split(self.faulty_ranks),
+            world.split(self.healthy_ranks),
         )
         lost = run.whole.blocks_of(self.subdomains)
         side = FaultySide(run.whole, lost, self.owner, world, self.faulty_ranks)
         # Both solvers are built before the thread starts: building communicates under a lock.
-        if faulty_team:
-            side.prepare(faulty_team, self.plan, run.stopwatch("faulty"))
+        if faulty_comm:
+            side.prepare(faulty_comm, self.plan, run.stopwatch("faulty"))
         solver = None
-        if healthy_team:
-            domain = run.multigrid.domain.without(lost, healthy_team)
+        if healthy_comm:
+            domain = run.multigrid.domain.without(lost, healthy_comm)
             solver = Multigrid(domain, self.plan.healthy_solver, run.stopwatch("healthy"))
 
         # A rank that serves both sides gives each a thread; the kernels release the interpreter.
         with ThreadPoolExecutor(1) as thread:
-            faulty = faulty_team and thread.submit(self._faulty_side, run, side, faulty_team)
+            faulty = faulty_comm and thread.submit(self._faulty_side, run, side, faulty_comm)
             try:
                 healthy = solver and self._healthy_side(run, solver)
             except BaseException as error:
-                world.call_off()
+                world.revoke()
                 if isinstance(error, RankDied) and faulty:
                     faulty.result()  # its own error, if it has one, is the cause
                 raise
-        if not faulty_team and not healthy_team:
+        if not faulty_comm and not healthy_comm:
             await_note(world, self.faulty_ranks[0], run.scenario.wait_limit)
         reports = (faulty and faulty.result(), healthy)
         side.hand_back()
-        everyone = world.collect(reports)
-        for team in filter(None, (faulty_team, healthy_team)):
-            team.release()
+        everyone = world.allgather(reports)
+        for comm in filter(None, (faulty_comm, healthy_comm)):
+            comm.free()
         first, second = (next(filter(None, by_rank)) for by_rank in zip(*everyone, strict=True))
         return first, second
 
-    def _faulty_side(self, run: RunContext, side: FaultySide, team: Team) -> _Report:
+    def _faulty_side(self, run: RunContext, side: FaultySide, comm: Communicator) -> _Report:
         try:
             report = self._faulty_cycles(side)
-            if team.me == team.members[0]:
+            if comm.rank == comm.members[0]:
                 idle = set(run.job.world.members) - {*self.faulty_ranks, *self.healthy_ranks}
                 for rank in (self.healthy_ranks[0], *idle):
-                    run.job.world.post(rank, "re-couple")
+                    run.job.world.send(rank, "re-couple")
         except BaseException:
-            team.call_off()
+            comm.revoke()
             raise
         return report
 
@@ -131,7 +131,7 @@ class _Task:
         return report
 
     def _healthy_side(self, run: RunContext, multigrid: Multigrid) -> _Report:
-        signal = _Signal(run.job.world, multigrid.domain.team, self.faulty_ranks[0])
+        signal = _Signal(run.job.world, multigrid.domain.comm, self.faulty_ranks[0])
         report = _Report()
         fixed = math.isfinite(self.plan.healthy_cycles)
         limit = self.plan.healthy_cycles if fixed else run.scenario.solver.max_cycles
@@ -155,13 +155,13 @@ class _Task:
 class _Signal:
     """The healthy side's first rank looks for it, and tells the others at each sweep."""
 
-    def __init__(self, world: Team, healthy: Team, sender: int) -> None:
+    def __init__(self, world: Communicator, healthy: Communicator, sender: int) -> None:
         self._world, self._healthy, self._sender = world, healthy, sender
         self._seen = np.zeros(1)
 
     def has_come(self) -> bool:
         if not self._seen[0]:
-            if self._healthy.me == self._healthy.members[0]:
+            if self._healthy.rank == self._healthy.members[0]:
                 self._seen[0] = self._world.poll(self._sender) is not None
-            self._healthy.add_up(self._seen)
+            self._healthy.allreduce(self._seen)
         return bool(self._seen[0])

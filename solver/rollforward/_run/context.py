@@ -15,17 +15,17 @@ from rollforward._multigrid.diagnostics import discrete_solution, error_norm
 from rollforward._multigrid.estimator import Estimate
 from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._multigrid.whole import WholeProblem
-from rollforward._parallel.team import Job, Team
-from rollforward._run.events import Event, Noticed, Recovered, Stepped, apply_event, pack
+from rollforward._parallel.communicator import Communicator, Job
+from rollforward._records.events import Event, Noticed, Recovered, Stepped, apply_event, pack
+from rollforward._records.results import Phase, Recovery, Step
 from rollforward._run.journal import Journal
-from rollforward._run.results import Phase, Recovery, Step
 from rollforward._run.state import RunState
 
 _HEARTBEAT_SECONDS = 0.25  # well below the shortest wait_limit
 
 
 class RunContext:
-    team: Team
+    comm: Communicator
     """The working ranks. Neither this nor `multigrid` is there on a spare."""
     multigrid: Multigrid
 
@@ -36,21 +36,21 @@ class RunContext:
         self._solution: Floats | None = None
         self._last_heartbeat = time.monotonic()
 
-    def connect(self, team: Team) -> None:
-        self.team, self._solution = team, None
-        domain = self.whole.domain(team, self.state.owner)
+    def connect(self, comm: Communicator) -> None:
+        self.comm, self._solution = comm, None
+        domain = self.whole.domain(comm, self.state.owner)
         self.multigrid = Multigrid(domain, self.scenario.solver, self.stopwatch("global"))
 
     @property
     def leads(self) -> bool:
         """Whether this rank writes the events."""
-        return self.job.world.me == self.state.workers[0]
+        return self.job.world.rank == self.state.workers[0]
 
     def call_spares(self, task: Callable[["RunContext"], object]) -> None:
         """Wake each spare to run `task`."""
         if self.leads:
             for rank in sorted(set(self.job.world.members) - set(self.state.workers)):
-                self.job.world.post(rank, task)
+                self.job.world.send(rank, task)
 
     def scratch(self) -> Path:
         """A folder that all ranks see, and that is removed at the end."""
@@ -58,7 +58,7 @@ class RunContext:
             folder, mine = self.journal.folder, Path()
             if self.leads:
                 mine = folder.checkpoints if folder else Path(tempfile.mkdtemp())
-            self.state.scratch = self.team.collect(mine)[0]
+            self.state.scratch = self.comm.allgather(mine)[0]
         return self.state.scratch
 
     def surviving_estimates(self) -> Floats:
@@ -102,7 +102,7 @@ class RunContext:
         """Write the new events once every rank has them, so the file is never ahead of a rank."""
         state = self.state
         state.version += 1
-        self.team.barrier()
+        self.comm.barrier()
         if self.leads:
             self.journal.write(state.unsent)
         state.last_sent, state.unsent = state.unsent, []

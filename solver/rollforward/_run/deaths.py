@@ -7,17 +7,17 @@ from typing import NoReturn
 
 import numpy as np
 
+from rollforward._parallel.communicator import RankDied
 from rollforward._parallel.shares import replace_dead
-from rollforward._parallel.team import RankDied
+from rollforward._records.events import Staffed
+from rollforward._records.results import Process
 from rollforward._run.context import RunContext
-from rollforward._run.events import Staffed
-from rollforward._run.results import Process
 
 
 def kill(run: RunContext) -> None:
-    """Let the doomed ranks die. The others find it out as they would any other death."""
+    """Let the chosen ranks die. The others find it out as they would any other death."""
     state, living = run.state, run.job.world.members
-    victims = [rank for rank in state.schedule.doomed if rank in living]
+    victims = [rank for rank in state.schedule.to_kill if rank in living]
     if victims and run.job.tolerant and len(victims) < len(living):
         execution = _Execution(victims)
         run.call_spares(execution)
@@ -27,7 +27,7 @@ def kill(run: RunContext) -> None:
         run.notice(f"Ranks {victims} were erased, not killed: {cause}.")
         theirs = np.flatnonzero(np.isin(state.owner, victims)).tolist()
         state.erased = sorted({*state.erased, *theirs})
-    state.schedule.doomed = []
+    state.schedule.to_kill = []
 
 
 class _Execution:
@@ -41,7 +41,7 @@ class _Execution:
             world.barrier()
         finally:
             # Even if another victim was quicker, and its death has already been noticed.
-            if world.me in self._victims:
+            if world.rank in self._victims:
                 os.kill(os.getpid(), signal.SIGKILL)
         world.barrier()
         raise RankDied
@@ -55,10 +55,10 @@ def inform_spares(run: RunContext) -> None:
 def share_state(run: RunContext) -> None:
     """All ranks adopt the state that has come furthest."""
     world = run.job.world
-    versions = world.collect(run.state.version)
+    versions = world.allgather(run.state.version)
     newest = versions.index(max(versions))
-    copies = world.collect(run.state if world.members[newest] == world.me else None)
-    if world.members[newest] != world.me:
+    copies = world.allgather(run.state if world.members[newest] == world.rank else None)
+    if world.members[newest] != world.rank:
         vars(run.state).update(vars(copies[newest]))
 
 
@@ -66,12 +66,12 @@ def regroup(run: RunContext, detect_seconds: float, since: float) -> None:
     """After the world has shrunk: agree on the state, and find owners for the orphans."""
     world = run.job.world
     now = time.perf_counter()
-    silences, repairs = zip(*world.collect((detect_seconds, now - since)), strict=True)
+    silences, repairs = zip(*world.allgather((detect_seconds, now - since)), strict=True)
     # Detection ends, and the repair begins, when the last survivor has noticed.
     detect_seconds, since = max(silences), now - min(repairs)
     share_state(run)
     if not set(run.state.workers) & set(world.members):
-        if world.me == world.members[0]:
+        if world.rank == world.members[0]:
             _catch_up(run)
         share_state(run)
     state = run.state
@@ -100,7 +100,7 @@ def _catch_up(run: RunContext) -> None:
     """Only spares are left. What they slept through is in the events, if those are kept."""
     state, folder = run.state, run.journal.folder
     state.version += 1
-    if run.scenario.recovery.strategy == "checkpoint" and not state.schedule.doomed:
+    if run.scenario.recovery.strategy == "checkpoint" and not state.schedule.to_kill:
         state.kept = None  # the checkpoint that they know of may have been replaced
     if folder is None:
         return

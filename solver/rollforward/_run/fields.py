@@ -13,8 +13,8 @@ from rollforward._kernels.lanes import LANES
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.diagnostics import residual_field
 from rollforward._multigrid.estimator import estimate_field
+from rollforward._records.events import Sliced, pack
 from rollforward._run.context import RunContext
-from rollforward._run.events import Sliced, pack
 
 _PIXELS = 129
 _VTU_NODES = 350_000  # one rank writes the file, so it must not grow with the fine grid
@@ -68,7 +68,7 @@ def _slice(run: RunContext, fields: dict[str, Floats]) -> Sliced:
     sums = np.array(
         [np.bincount(samples.pixel, each, _PIXELS**2) for each in (None, *values)], float
     )
-    run.team.add_up(sums)
+    run.comm.allreduce(sums)
 
     images = (sums[1:] / sums[0]).reshape(-1, _PIXELS, _PIXELS).transpose(0, 2, 1)
     horizontal, vertical = (axes[k].tolist() for k in range(3) if k != normal)
@@ -122,7 +122,7 @@ def _write_vtu(run: RunContext, fields: dict[str, Floats], path: Path) -> None:
         run.notice(f"The VTU files hold one node in {stride} along each direction.")
     nodes = index_of(shown.nodes() * (grid.finest.size // shown.size))
     mine = {name: grid.read_blocks(field[:, nodes], grid.blocks) for name, field in fields.items()}
-    parts = run.team.collect((grid.blocks, mine))
+    parts = run.comm.allgather((grid.blocks, mine))
     if not run.leads:
         return
     numbers = Patch(mesh, np.arange(len(mesh.cells))).all_nodes(shown)

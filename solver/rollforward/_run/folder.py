@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from rollforward._run.events import apply_event, read_events
-from rollforward._run.results import Result
+from rollforward._records.events import apply_event, read_events
+from rollforward._records.results import Result
 from rollforward._scenario.model import Mode, Scenario
 
 FOLDER_FORMAT = 1

@@ -14,16 +14,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
-from rollforward._parallel.team import Job, RankDied, SoloJob
+from rollforward._errors import ScenarioError
+from rollforward._parallel.communicator import Job, RankDied, SoloJob
 from rollforward._parallel.watchdog import Watchdog
-from rollforward._run.events import Failed
+from rollforward._records.events import Failed
+from rollforward._records.results import Result
 from rollforward._run.folder import RunFolder
 from rollforward._run.journal import Journal
 from rollforward._run.launch import NO_FAULT_TOLERANCE, WRONG_LAUNCHER
 from rollforward._run.lifeline import stop_own_mpiexec, watch_launchers
 from rollforward._run.rank import take_part
-from rollforward._run.results import Result
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Scenario
 
 _START_SECONDS = 120  # at least, since ranks may load their libraries from a slow disk

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from rollforward._run.events import Event, read_events
+from rollforward._records.events import Event, read_events
 from rollforward._run.folder import RunFolder, append_line
 
 Listener = Callable[[Event], None]

@@ -5,7 +5,7 @@ import socket
 import threading
 import time
 
-from rollforward._run.events import Failed
+from rollforward._records.events import Failed
 from rollforward._run.journal import Journal
 
 _LOOK_SECONDS = 0.5

@@ -8,6 +8,7 @@ import numpy as np
 from rollforward._multigrid.estimator import Estimate
 from rollforward._multigrid.recursion import up_to
 from rollforward._multigrid.work import cycle_work, start_work
+from rollforward._records.results import Recovery
 from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.schedule import casualties
 from rollforward._recovery.strategies import STRATEGIES
@@ -15,7 +16,6 @@ from rollforward._run.context import RunContext
 from rollforward._run.deaths import inform_spares, kill
 from rollforward._run.fields import save_fields
 from rollforward._run.outcome import finish, verdict
-from rollforward._run.results import Recovery
 from rollforward._run.state import Deaths
 from rollforward._scenario.model import Fault
 
@@ -33,7 +33,7 @@ class SolveLoop:
             if not state.result.history:
                 self._note_cycle(run.multigrid.estimate(), run.true_error())
                 inform_spares(run)  # of what a strategy remembers from cycle 0
-            elif state.schedule.doomed:
+            elif state.schedule.to_kill:
                 kill(run)
             elif state.erased or state.orphaned:
                 self._restore_and_recover()
@@ -86,7 +86,7 @@ class SolveLoop:
         run, state = self._run, self._run.state
         self._strategy.before_cycle()
         folder = run.journal.folder
-        requests = run.team.collect(folder.fault_requests() if folder and run.leads else [])[0]
+        requests = run.comm.allgather(folder.fault_requests() if folder and run.leads else [])[0]
         for request in requests[state.requests_seen :]:
             if request.rank in run.job.world.members:
                 state.schedule.asked.append(Fault(rank=request.rank, mode=request.mode))
@@ -96,7 +96,7 @@ class SolveLoop:
 
     def _strike(self, faults: list[Fault]) -> None:
         run, state = self._run, self._run.state
-        state.erased, state.schedule.doomed = casualties(faults, state.owner)
+        state.erased, state.schedule.to_kill = casualties(faults, state.owner)
         for fault in faults:
             if fault.rank is not None and fault.rank not in state.owner:
                 run.notice(f"Rank {fault.rank} held no subdomain when its fault came.")

@@ -4,11 +4,11 @@ import math
 import time
 from collections import Counter
 
+from rollforward._errors import ScenarioError
 from rollforward._grids.sampling import largest_deviation
+from rollforward._records.events import Finished
+from rollforward._records.results import Result, Status, Step, Summary
 from rollforward._run.context import RunContext
-from rollforward._run.events import Finished
-from rollforward._run.results import Result, Status, Step, Summary
-from rollforward._scenario.errors import ScenarioError
 
 _DIVERGED = 1e20
 
@@ -54,7 +54,7 @@ def crossing(result: Result) -> float:
 def finish(run: RunContext) -> None:
     state, result = run.state, run.state.result
     seconds = time.time() - state.origin
-    reports = run.team.collect((_largest_error(run), run.team.traffic))
+    reports = run.comm.allgather((_largest_error(run), run.comm.traffic))
     errors = [error for error, _ in reports if error is not None]
     for fault in state.schedule.planned:
         run.notice(

@@ -6,10 +6,10 @@ import time
 import numpy as np
 from pydantic import BaseModel
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.building import build_mesh
 from rollforward._meshes.mesh import Mesh
 from rollforward._run.machine import cores, memory_bytes
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.size import Size, estimate_size
 

@@ -11,23 +11,23 @@ from typing import TypeVar
 
 import numpy as np
 
+from rollforward._errors import ScenarioError
 from rollforward._meshes.building import build_mesh
 from rollforward._multigrid.diagnostics import extreme_eigenvalues
 from rollforward._multigrid.whole import WholeProblem
+from rollforward._parallel.communicator import Communicator, Job, RankDied, await_note
 from rollforward._parallel.shares import share_out
-from rollforward._parallel.team import Job, RankDied, Team, await_note
+from rollforward._records.events import Started, pack
+from rollforward._records.results import Result
 from rollforward._recovery.schedule import Schedule
 from rollforward._run.context import RunContext
 from rollforward._run.deaths import inform_spares, regroup, staffing
-from rollforward._run.events import Started, pack
 from rollforward._run.journal import Journal
 from rollforward._run.loop import SolveLoop
 from rollforward._run.machine import cores
 from rollforward._run.planning import refuse_if_too_large
 from rollforward._run.provenance import provenance
-from rollforward._run.results import Result
 from rollforward._run.state import RunState
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.model import Scenario
 
 Outcome = TypeVar("Outcome")
@@ -43,17 +43,17 @@ def take_part(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> Re
             rank.tidy_up()
 
 
-def _together(world: Team, step: Callable[[], Outcome]) -> Outcome:
+def _together(world: Communicator, step: Callable[[], Outcome]) -> Outcome:
     """Bad input may show on one rank alone, and the others must not be left waiting."""
     try:
         outcome = step()
     except ScenarioError as error:
-        world.collect(error)
+        world.allgather(error)
         raise
     try:
-        failures: list[ScenarioError | None] = world.collect(None)
+        failures: list[ScenarioError | None] = world.allgather(None)
     except RankDied:
-        world.call_off()  # so that the next communication finds it again, with this step done
+        world.revoke()  # so that the next communication finds it again, with this step done
         return outcome
     for failure in filter(None, failures):
         raise failure
@@ -66,7 +66,7 @@ def _refuse(error: ScenarioError, run: RunContext) -> None:
 
 class _Rank:
     def __init__(self, job: Job, run_id: str, scenario: Scenario, journal: Journal) -> None:
-        hosts = dict(enumerate(job.world.collect((socket.gethostname(), os.getpid()))))
+        hosts = dict(enumerate(job.world.allgather((socket.gethostname(), os.getpid()))))
         self._begun = time.perf_counter()
         self._neighbours = Counter(host for host, _ in hosts.values())[socket.gethostname()]
         whole, schedule = _together(job.world, lambda: self._read(scenario))
@@ -94,7 +94,7 @@ class _Rank:
                 done, silence = True, 0.0
             except RankDied:
                 done, silence = False, job.silence()
-                job.world.call_off()
+                job.world.revoke()
             noticed = time.perf_counter()
             if job.agree(done):
                 return run.state.result
@@ -108,31 +108,31 @@ class _Rank:
         if run.state.finished:
             return
         begun = time.perf_counter()
-        team = world.subteam(run.state.workers)
-        if team is None:
+        comm = world.split(run.state.workers)
+        if comm is None:
             while not run.state.finished:
                 await_note(world, run.state.workers[0], run.scenario.wait_limit)(run)
             return
-        mine = np.flatnonzero(run.state.owner[run.whole.mesh.subdomain] == world.me)
+        mine = np.flatnonzero(run.state.owner[run.whole.mesh.subdomain] == world.rank)
         try:
-            _together(team, lambda: run.whole.hold(mine))
+            _together(comm, lambda: run.whole.hold(mine))
         except ScenarioError as error:
             run.call_spares(partial(_refuse, error))
             raise
-        run.connect(team)
+        run.connect(comm)
         if not run.state.result.history:
-            self._start(team)
+            self._start(comm)
         elif after_death:
             self._resume(time.perf_counter() - begun)
         SolveLoop(run).run()
         inform_spares(run)
-        team.release()
+        comm.free()
 
-    def _start(self, team: Team) -> None:
+    def _start(self, comm: Communicator) -> None:
         run, multigrid = self._run, self._run.multigrid
         run.whole.start_from_zero()
         nodes = multigrid.domain.master_nodes
-        crowded = any(team.collect(self._neighbours - run.scenario.spares > cores()))
+        crowded = any(comm.allgather(self._neighbours - run.scenario.spares > cores()))
         started = Started(
             dofs=multigrid.unknowns,
             subdomains=len(nodes),
@@ -151,8 +151,8 @@ class _Rank:
         if run.scenario.solver.eigenvalue_bounds and multigrid.unknowns:
             with run.off_the_clock("eigenvalues"):
                 result.eigenvalue_min, result.eigenvalue_max = extreme_eigenvalues(multigrid.domain)
-        team.traffic.clear()
-        run.state.origin = max(team.collect(time.time()))
+        comm.traffic.clear()
+        run.state.origin = max(comm.allgather(time.time()))
 
     def _resume(self, rebuild_seconds: float) -> None:
         run, state = self._run, self._run.state

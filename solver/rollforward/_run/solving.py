@@ -11,14 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rollforward._parallel.team import Item, SoloJob
+from rollforward._errors import ScenarioError
+from rollforward._parallel.communicator import Item, SoloJob
+from rollforward._records.events import Event, Failed, apply_event, read_events
+from rollforward._records.results import Result
 from rollforward._run import launch
-from rollforward._run.events import Event, Failed, apply_event, read_events
 from rollforward._run.folder import RunFolder
 from rollforward._run.journal import Journal, Listener
 from rollforward._run.lifeline import this_process
-from rollforward._run.results import Result
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.loading import load_scenario
 from rollforward._scenario.model import Scenario
 
@@ -114,16 +114,16 @@ def _under_callers_mpiexec(
     journal = Journal(listener=on_event)
     with mpi_job((mine if isinstance(mine, Scenario) else Scenario()).wait_limit, journal) as job:
         world = job.world
-        scenario, *others = map(_unless_mistake, world.collect(mine))
+        scenario, *others = map(_unless_mistake, world.allgather(mine))
         if any(other != scenario for other in others):
             raise ScenarioError("", "the ranks were given different scenarios")
         if scenario.ranks == 1 and len(world.members) > scenario.processes:
             ranks = len(world.members) - scenario.spares
             scenario = load_scenario(scenario.model_copy(update={"ranks": ranks}))
-        run_id, folder = world.collect(str(uuid.uuid4()))[0], None
-        if path and world.me == 0:
+        run_id, folder = world.allgather(str(uuid.uuid4()))[0], None
+        if path and world.rank == 0:
             folder = _or_mistake(lambda: _new_folder(path, scenario, run_id))
-        journal.folder = _unless_mistake(world.collect(folder)[0])
+        journal.folder = _unless_mistake(world.allgather(folder)[0])
         return run_on_mpi(job, run_id, scenario, journal)
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from rollforward._arrays import Floats, Ints
+from rollforward._records.events import Event
+from rollforward._records.results import Recovery, Result
 from rollforward._recovery.schedule import Schedule
-from rollforward._run.events import Event
-from rollforward._run.results import Recovery, Result
 
 
 @dataclass

@@ -4,9 +4,9 @@ import json
 from collections import Counter
 from typing import Any
 
-from rollforward._scenario import limits
+from rollforward import _limits as limits
+from rollforward._errors import Mistake, ScenarioError
 from rollforward._scenario.checking import refuse, shown, tidy
-from rollforward._scenario.errors import Mistake, ScenarioError
 from rollforward._scenario.keys import schema_at, unknown_key
 from rollforward._scenario.tables import Table, count_values, dotted, flatten
 

@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from rollforward._errors import Mistake, ScenarioError
 from rollforward._scenario.consistency import inconsistencies
-from rollforward._scenario.errors import Mistake, ScenarioError
 from rollforward._scenario.keys import (
     Schema,
     allowed,

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from rollforward._formula.problem import problem_data
-from rollforward._scenario import limits
-from rollforward._scenario.errors import Mistake, ScenarioError
+from rollforward import _limits as limits
+from rollforward._errors import Mistake, ScenarioError
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.problem import problem_data
 from rollforward._scenario.size import Size, estimate_size
 
 

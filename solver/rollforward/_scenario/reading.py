@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rollforward._scenario import limits
+from rollforward import _limits as limits
+from rollforward._errors import ScenarioError
 from rollforward._scenario.decoding import decode
-from rollforward._scenario.errors import ScenarioError
 from rollforward._scenario.formats.commas import refuse_decimal_commas
 from rollforward._scenario.formats.json import read_json
 from rollforward._scenario.formats.lines import TOO_DEEP

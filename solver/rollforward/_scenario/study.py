@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Literal
 
-from rollforward._run.results import Result, Summary
+from rollforward._errors import Mistake, ScenarioError
 from rollforward._scenario.axes import axes_of, check_size, describe
 from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.errors import Mistake, ScenarioError
 from rollforward._scenario.identity import content_hash
 from rollforward._scenario.model import RandomFaults, RecoverySettings, Scenario
 from rollforward._scenario.tables import Table, plain_table, set_key
@@ -38,16 +37,6 @@ class StudyPlan:
     axes: dict[str, list[Any]]
     runs: list[PlannedRun]
     """Twins come first, so that each delay is known as soon as its run ends."""
-
-
-def delay(run: Summary, twin: Summary) -> float | None:
-    """How much later than its fault-free twin a run passed the tolerance, on their clock."""
-    return None if run.crossing is None or twin.crossing is None else run.crossing - twin.crossing
-
-
-def whole_delay(run: Result, twin: Result) -> float | None:
-    """The delay as the paper counts it: up to the end of each run's last cycle."""
-    return None if delay(run, twin) is None else run.history[-1].time - twin.history[-1].time
 
 
 def plan_study(table: Mapping[str, Any]) -> StudyPlan:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from rollforward._scenario import limits
-from rollforward._scenario.errors import ScenarioError
+from rollforward import _limits as limits
+from rollforward._errors import ScenarioError
 
 Table = dict[str, Any]
 TOO_MANY_VALUES = f"more than the limit of {limits.SCENARIO_VALUES:,} values"

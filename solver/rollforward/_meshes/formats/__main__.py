@@ -5,9 +5,9 @@ import resource
 import sys
 from contextlib import suppress
 
+from rollforward import _limits as limits
 from rollforward._meshes.formats.contents import Contents, MeshError
 from rollforward._meshes.formats.detection import read_any
-from rollforward._scenario import limits
 
 
 def _limit(kind: int, allowance: tuple[int, float], size: int) -> None:

@@ -12,8 +12,8 @@ import sys
 from functools import lru_cache
 from pathlib import Path
 
+from rollforward import _limits as limits
 from rollforward._meshes.formats.contents import Contents, MeshError
-from rollforward._scenario import limits
 
 
 def read_contents(path: Path) -> Contents:

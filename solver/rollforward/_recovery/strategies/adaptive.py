@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rollforward._records.results import Ending, Recovery
 from rollforward._recovery.bounds import BOUNDS, global_mean
 from rollforward._recovery.plan import Plan, has_stalled
 from rollforward._recovery.strategies.base import Decoupling
-from rollforward._run.results import Ending, Recovery
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 
 from rollforward._arrays import Flags, Floats
 from rollforward._multigrid.work import cycle_work
+from rollforward._records.results import Recovery
 from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.forecast import Forecast
 from rollforward._recovery.plan import Plan
 from rollforward._recovery.strategies.adaptive import Adaptive
-from rollforward._run.results import Recovery
 from rollforward._scenario.model import SolverSettings
 
 # How the faulty side's gains compare with the global cycle's, as powers of them.

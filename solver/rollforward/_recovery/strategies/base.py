@@ -1,10 +1,10 @@
 """What a strategy is."""
 
+from rollforward._records.results import Recovery
 from rollforward._recovery.modelled import recover_on_modelled_clock
 from rollforward._recovery.plan import Plan, StopRule
 from rollforward._recovery.wall import recover_on_wall_clock
 from rollforward._run.context import RunContext
-from rollforward._run.results import Recovery
 
 _CLOCKS = {"modelled": recover_on_modelled_clock, "wall": recover_on_wall_clock}
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from rollforward._kernels.lanes import LANES
+from rollforward._records.results import Recovery
 from rollforward._recovery.strategies.base import Strategy
-from rollforward._run.results import Recovery
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class Checkpoint(Strategy):
             return
         with run.timed("checkpoint.write"):
             folder.mkdir(parents=True, exist_ok=True)
-            with (folder / f"{run.team.me}.npy").open("wb") as file:
+            with (folder / f"{run.comm.rank}.npy").open("wb") as file:
                 np.save(file, run.whole.grid.finest.u)
                 file.flush()
                 os.fsync(file.fileno())  # a copy in this node's memory would die with the node
-            run.team.barrier()
+            run.comm.barrier()
             state.kept = _Saved(folder, run.multigrid.domain.owner)
             state.time += self.settings.checkpoint_cost
             run.commit()

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from rollforward._records.results import Ending, Recovery
 from rollforward._recovery.plan import Plan
 from rollforward._recovery.strategies.base import Decoupling
-from rollforward._run.results import Ending, Recovery
 
 
 @dataclass(frozen=True)

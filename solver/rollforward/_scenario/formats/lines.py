@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from rollforward._scenario import limits
-from rollforward._scenario.errors import ScenarioError
+from rollforward import _limits as limits
+from rollforward._errors import ScenarioError
 from rollforward._scenario.tables import Table, plain_key
 
 DECIMAL_COMMA = "a number has a decimal comma; write 0.5, not 0,5, and no thousands separator"

@@ -3,8 +3,8 @@
 import re
 import tomllib
 
-from rollforward._scenario import limits
-from rollforward._scenario.errors import ScenarioError
+from rollforward import _limits as limits
+from rollforward._errors import ScenarioError
 from rollforward._scenario.formats.lines import QUOTED, TOO_DEEP, line_error, syntax_error
 from rollforward._scenario.tables import Table
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from rollforward._scenario import limits
-from rollforward._scenario.errors import ScenarioError
+from rollforward import _limits as limits
+from rollforward._errors import ScenarioError
 from rollforward._scenario.formats.lines import TOO_DEEP, line_error, line_of, put, syntax_error
 from rollforward._scenario.tables import TOO_MANY_VALUES, Table
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+from rollforward._errors import Mistake, ScenarioError
 from rollforward._formula.algebra import Algebra, FormulaError
 from rollforward._formula.calculus import negative_laplacian
 from rollforward._formula.formula import Formula
 from rollforward._formula.functions import CONDITIONS
 from rollforward._formula.parsing import parse
-from rollforward._scenario.errors import Mistake, ScenarioError
 from rollforward._scenario.model import Scenario
 
 _FORMULA_KEYS = {"solution", "source", "boundary", "neumann_where"}

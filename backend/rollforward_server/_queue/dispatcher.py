@@ -12,9 +12,9 @@ from sqlalchemy import select
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 from sqlalchemy.orm import defer
 
+from rollforward._errors import ScenarioError
 from rollforward._run.folder import RunFolder
 from rollforward._run.provenance import solver_version
-from rollforward._scenario.errors import ScenarioError
 from rollforward_server._launchers.job import Launcher, LaunchError, LauncherUnreachable
 from rollforward_server._queue.claims import Claims
 from rollforward_server._queue.disk import full_disk_reason
@@ -28,7 +28,7 @@ DATABASE_TROUBLE = (OperationalError, InterfaceError, InternalError)
 _log = logging.getLogger(__name__)
 
 
-class Foreman:
+class Dispatcher:
     def __init__(self, archive: Archive, claims: Claims, launcher: Launcher) -> None:
         self._archive, self._claims, self._launcher = archive, claims, launcher
         self._followers: dict[str, Follower] = {}

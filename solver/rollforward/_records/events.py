@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from rollforward._arrays import Floats
-from rollforward._run.results import Process, Recovery, Result, Step, Summary
+from rollforward._records.results import Process, Recovery, Result, Step, Summary
 
 
 def pack(values: ArrayLike) -> str:

@@ -16,44 +16,44 @@ class RankDied(Exception):
     """A process is gone, or another one has found that out and called off all communication."""
 
 
-class Team(Protocol):
+class Communicator(Protocol):
     """Some ranks. They are always named by their numbers at the start of the run."""
 
-    me: int
+    rank: int
     members: list[int]
     traffic: Counter[str]
 
-    def add_up(self, values: Floats) -> None:
+    def allreduce(self, values: Floats) -> None:
         """Replace each member's values by the sum over all."""
 
-    def swap(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
+    def sendrecv(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
         """Send one array to each of some other members, and fill one from each of some."""
 
-    def collect(self, item: Item) -> list[Item]:
+    def allgather(self, item: Item) -> list[Item]:
         """Every member's item, on every member."""
 
     def barrier(self) -> None: ...
 
-    def subteam(self, members: list[int]) -> "Team | None":
+    def split(self, members: list[int]) -> "Communicator | None":
         """All members call this alike; those left out get None."""
 
-    def release(self) -> None:
-        """Free a subteam."""
+    def free(self) -> None:
+        """Free a communicator that `split` made."""
 
-    def post(self, member: int, note: Any) -> None:
+    def send(self, member: int, note: Any) -> None:
         """Leave a note for a member, this one included."""
 
     def poll(self, member: int) -> Any:
         """That member's next note, or None. Never waits."""
 
-    def call_off(self) -> None:
+    def revoke(self) -> None:
         """Make all communication of the whole job raise RankDied, where MPI can do that."""
 
 
-def await_note(team: Team, member: int, limit: float) -> Any:
+def await_note(comm: Communicator, member: int, limit: float) -> Any:
     """Sleep until that member's next note comes. A wait inside MPI would keep a core busy."""
     deadline = time.monotonic() + limit
-    while (note := team.poll(member)) is None:
+    while (note := comm.poll(member)) is None:
         if time.monotonic() > deadline:
             raise TimeoutError(f"rank {member} did not answer within wait_limit = {limit:g} s")
         time.sleep(NAP)
@@ -61,49 +61,49 @@ def await_note(team: Team, member: int, limit: float) -> Any:
 
 
 class Solo:
-    """A team of one, which spares a single process the start of MPI."""
+    """A communicator of one, which spares a single process the start of MPI."""
 
     def __init__(self) -> None:
-        self.me, self.members = 0, [0]
+        self.rank, self.members = 0, [0]
         self.traffic: Counter[str] = Counter()
         self._notes: SimpleQueue[Any] = SimpleQueue()
-        self._called_off = False
+        self._revoked = False
 
-    def add_up(self, values: Floats) -> None:
+    def allreduce(self, values: Floats) -> None:
         pass
 
-    def swap(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
+    def sendrecv(self, outgoing: dict[int, Floats], incoming: dict[int, Floats]) -> None:
         pass
 
-    def collect(self, item: Item) -> list[Item]:
+    def allgather(self, item: Item) -> list[Item]:
         return [item]
 
     def barrier(self) -> None:
         pass
 
-    def subteam(self, members: list[int]) -> Team | None:
+    def split(self, members: list[int]) -> Communicator | None:
         return self if members else None
 
-    def release(self) -> None:
+    def free(self) -> None:
         pass
 
-    def post(self, member: int, note: Any) -> None:
+    def send(self, member: int, note: Any) -> None:
         self._notes.put(note)
 
     def poll(self, member: int) -> Any:
-        if self._called_off:
+        if self._revoked:
             raise RankDied
         return None if self._notes.empty() else self._notes.get()
 
-    def call_off(self) -> None:
-        self._called_off = True
+    def revoke(self) -> None:
+        self._revoked = True
 
 
 class Job(Protocol):
     """All processes of a run."""
 
     @property
-    def world(self) -> Team:
+    def world(self) -> Communicator:
         """Those that live."""
 
     @property
