@@ -1,0 +1,18 @@
+"""How far each block's shape lies from that of the cube's cells, which suit multigrid best."""
+
+import numpy as np
+
+from rollforward._arrays import Floats
+from rollforward._meshes.mesh import Mesh
+
+BAD = 5.0
+"""Above this condition number, point Gauss-Seidel no longer smooths a block's error."""
+
+
+def condition_numbers(mesh: Mesh) -> Floats:
+    """Of the map from the cube's path cell onto each block: 1 at best, and 2 if it is regular."""
+    sides = np.diff(mesh.points[mesh.cells], axis=1)
+    sides /= np.abs(sides).max(axis=(1, 2), keepdims=True)
+    stretches = np.linalg.svd(sides, compute_uv=False)
+    ratios: Floats = stretches[:, 0] / stretches[:, 2]
+    return ratios
