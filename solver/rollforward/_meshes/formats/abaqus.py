@@ -79,6 +79,8 @@ def read_abaqus(data: bytes) -> Contents:
         for element in (elements[member] for member in members & elements.keys()):
             if name and element.shape in SURFACES:
                 contents.name(name, np.array([element.nodes]))
+            elif name:
+                contents.name_volume(name, element.shape, np.array([element.nodes]))
     for card in cards:
         if card.keyword == "SURFACE" and card.options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
             _name_sides(card, elements, sets, contents)

@@ -32,6 +32,8 @@ class Contents:
     named_faces: dict[str, list[Ints]] = field(default_factory=dict)
     """By physical name or number: blocks of triangles or quadrilaterals."""
     notices: list[str] = field(default_factory=list)
+    named_volumes: dict[str, dict[str, list[Ints]]] = field(default_factory=dict)
+    """By name or number, then by shape: blocks of cells, as in `cells`. Volumes may overlap."""
 
     def add(self, shape: str, nodes: Ints) -> Ints:
         """Keep the corners of these cells, which all formats list before further nodes."""
@@ -44,3 +46,6 @@ class Contents:
 
     def name(self, name: str, faces: Ints) -> None:
         self.named_faces.setdefault(name, []).append(faces)
+
+    def name_volume(self, name: str, shape: str, cells: Ints) -> None:
+        self.named_volumes.setdefault(name, {}).setdefault(shape, []).append(cells)

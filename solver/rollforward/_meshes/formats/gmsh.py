@@ -39,15 +39,20 @@ def read_gmsh(data: bytes) -> Contents:
     )
     mesh = through_meshio(b"".join(kept), "gmsh", ".msh")
     _check_all_read(mesh, sections["elements"], version, size_code)
-    titles = re.findall(r'^2 +(\d+) +"?(.*?)"?$', decode(sections.get("physicalnames", "")), re.M)
-    names = {int(tag): [title, tag] for tag, title in titles}
+    listed = decode(sections.get("physicalnames", ""))
+    titles = re.findall(r'^([23]) +(\d+) +"?(.*?)"?$', listed, re.M)
+    known = {(int(dimension), int(tag)): [title, tag] for dimension, tag, title in titles}
+
+    def names(dimension: int, tag: int) -> list[str]:
+        return known.get((dimension, tag), [str(tag)])
+
     if version != "4.1":
-        return contents_of(mesh, "gmsh:physical", lambda tag: names.get(tag, [str(tag)]))
-    groups = _surface_groups(sections["entities"], size_code) if "entities" in sections else {}
+        return contents_of(mesh, "gmsh:physical", names)
+    groups = _groups(sections["entities"], size_code) if "entities" in sections else {}
     return contents_of(
         mesh,
         "gmsh:geometrical",
-        lambda entity: [n for tag in groups.get(entity, []) for n in names.get(tag, [str(tag)])],
+        lambda d, entity: [n for tag in groups.get((d, entity), []) for n in names(d, tag)],
     )
 
 
@@ -89,8 +94,8 @@ def _check_all_read(mesh: Any, elements: bytes, version: str, size_code: str) ->
         raise MeshError("its $Elements section does not match its counts; it is damaged")
 
 
-def _surface_groups(entities: bytes, size_code: str) -> dict[int, list[int]]:
-    """The physical tags of each surface, from the $Entities section of format 4.1."""
+def _groups(entities: bytes, size_code: str) -> dict[tuple[int, int], list[int]]:
+    """The physical tags of each entity, from the $Entities section of format 4.1."""
     stream, words = io.BytesIO(entities), iter(() if size_code else entities.split())
 
     def take(code: str, count: int = 1) -> list[Any]:
@@ -100,13 +105,12 @@ def _surface_groups(entities: bytes, size_code: str) -> dict[int, list[int]]:
         return list(layout.unpack(stream.read(layout.size)))
 
     groups = {}
-    for dimension, count in enumerate(take(size_code, 4)[:3]):
+    for dimension, count in enumerate(take(size_code, 4)):
         for _ in range(count):
             (tag,) = take("i")
             take("d", 6 if dimension else 3)
             physical = take("i", *take(size_code))
             if dimension:
                 take("i", *take(size_code))
-            if dimension == 2:
-                groups[tag] = [abs(each) for each in physical]
+            groups[dimension, tag] = [abs(each) for each in physical]
     return groups

@@ -53,9 +53,9 @@ def _unusable(kind: str) -> MeshError:
 
 
 def contents_of(
-    mesh: Any, tags: str, names: Callable[[int], Iterable[str]] = lambda tag: [str(tag)]
+    mesh: Any, tags: str, names: Callable[[int, int], Iterable[str]] = lambda _, tag: [str(tag)]
 ) -> Contents:
-    """`tags` is the cell data that marks faces, and `names` gives the names of a tag."""
+    """`tags` is the cell data that marks cells, and `names` names a tag of a dimension."""
     points = np.asarray(mesh.points, np.float64)
     contents = Contents(points if points.ndim == 2 else np.empty((0, 3)))
     for number, block in enumerate(mesh.cells):
@@ -65,13 +65,17 @@ def contents_of(
         if kind not in _SHAPES:
             raise _unusable(f"type {kind}")
         corners = contents.add(_SHAPES[kind], block.data)
-        if _SHAPES[kind] in SURFACES and tags in mesh.cell_data:
+        if _SHAPES[kind] != "line" and tags in mesh.cell_data:
             marks = mesh.cell_data[tags][number].ravel()
             order = np.argsort(marks, kind="stable")
             distinct, starts = np.unique(marks[order], return_index=True)
             for tag, faces in zip(distinct, np.split(corners[order], starts)[1:], strict=True):
-                for name in names(int(tag)):
-                    contents.name(name, faces)
+                if _SHAPES[kind] in SURFACES:
+                    for name in names(2, int(tag)):
+                        contents.name(name, faces)
+                else:
+                    for name in names(3, int(tag)):
+                        contents.name_volume(name, _SHAPES[kind], faces)
     return contents
 
 

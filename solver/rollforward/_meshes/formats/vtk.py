@@ -7,7 +7,7 @@ from rollforward._meshes.formats.contents import Contents, MeshError
 from rollforward._meshes.formats.library import check_count, contents_of, through_meshio
 from rollforward._scenario.decoding import decode
 
-_TAGS = ("gmsh:physical", "medit:ref", "CellEntityIds")
+_TAGS = ("gmsh:physical", "medit:ref", "CellEntityIds", "mat_id", "MaterialIds", "material")
 _KIND = re.compile(rb"(?<=[\r\n])[ \t]*(ASCII|BINARY)\s+DATASET", re.IGNORECASE)
 
 
