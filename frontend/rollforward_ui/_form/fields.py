@@ -9,6 +9,7 @@ from typing import Any
 
 from rollforward._errors import Mistake, ScenarioError
 from rollforward._limits import STUDY_AXES
+from rollforward._scenario.evolution import full_table
 from rollforward._scenario.keys import Schema, all_keys, allowed, scenario_schema, schema_at
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.tables import Table
@@ -62,7 +63,7 @@ class Form:
         self._axes: Table = {}
         with suppress(ScenarioError):  # A repeated axis is among the mistakes.
             self._axes = axes_in(table)
-        keys, defaults = scenario_schema()["properties"], filled.model_dump()
+        keys, defaults = scenario_schema()["properties"], full_table(filled)
         tables = [key for key in keys if keys[key]["type"] == "object"]
         plain = {key: keys[key] for key in keys if key not in (*tables, "faults")}
         self.general = self._group("", {"properties": plain}, table, defaults)

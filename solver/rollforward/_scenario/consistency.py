@@ -8,6 +8,8 @@ from rollforward._scenario.model import Scenario
 from rollforward._scenario.problem import problem_data
 from rollforward._scenario.size import Size, estimate_size
 
+_PLACES = ("at", "subdomains", "rank", "host")
+
 
 def inconsistencies(scenario: Scenario) -> Iterator[Mistake]:
     yield from _in_mesh(scenario)
@@ -40,13 +42,16 @@ def _in_mesh(scenario: Scenario) -> Iterator[Mistake]:
 def _in_faults(scenario: Scenario) -> Iterator[Mistake]:
     for index, fault in enumerate(scenario.faults):
         key = f"faults.{index}"
-        places = [name for name in ("at", "subdomains", "rank") if getattr(fault, name) is not None]
+        places = [name for name in _PLACES if getattr(fault, name) is not None]
         if len(places) > 1:
-            message = f"give only one of at, subdomains and rank, not {' and '.join(places)}"
+            message = f"give only one of at, subdomains, rank and host, not {' and '.join(places)}"
             yield Mistake(f"{key}.{places[1]}", message)
         if fault.rank is not None and fault.rank >= scenario.processes:
             message = f"must be a rank from 0 to {scenario.processes - 1}, not {fault.rank}"
             yield Mistake(f"{key}.rank", message)
+        if fault.host is not None and fault.host >= scenario.processes:
+            message = f"must be a host from 0 to at most {scenario.processes - 1}, not {fault.host}"
+            yield Mistake(f"{key}.host", message)
         if fault.mode == "kill" and scenario.processes < 2:
             message = '"kill" needs a process that survives; set ranks to 2 or more, or add spares'
             yield Mistake(f"{key}.mode", message)

@@ -3,15 +3,14 @@
 import hashlib
 import json
 
-from rollforward._scenario.model import LATER_SOLVER_KEYS, Scenario, SolverSettings
+from rollforward._scenario.evolution import hashed_table
+from rollforward._scenario.model import Scenario
 
 
 def content_hash(scenario: Scenario, mesh_digest: str | None = None) -> str:
     """SHA-256 of all but the name. A digest of the mesh file's bytes stands in for its path."""
-    content = scenario.model_dump(mode="json", exclude={"name"})
-    for key in LATER_SOLVER_KEYS:  # so that stored hashes still match
-        if content["solver"][key] == SolverSettings.model_fields[key].default:
-            del content["solver"][key]
+    content = hashed_table(scenario)
+    del content["name"]
     if mesh_digest is not None:
         content["mesh"]["path"] = mesh_digest
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

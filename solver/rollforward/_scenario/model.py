@@ -1,8 +1,13 @@
-"""The one scenario model, shared by the browser, the API, the command line and the library."""
+"""The one scenario model, shared by the browser, the API, the command line and the library.
+
+Declare a new key with `later` in place of `Field`; `evolution.py` says why.
+"""
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
+
+from rollforward._scenario.evolution import Settings, first_keys, later
 
 Point = Annotated[list[float], Field(min_length=3, max_length=3)]
 Index = Annotated[int, Field(ge=0, le=10**8)]
@@ -18,16 +23,10 @@ PRESETS: dict[str, dict[str, Any]] = {
         "precision": "mixed",
     },
 }
-LATER_SOLVER_KEYS = frozenset({"overcorrection", "precision"})
-"""Stored scenarios may lack these, and then mean their defaults."""
 _JACOBI_DAMPING = 0.8
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class MeshSettings(_Table):
+class MeshSettings(Settings):
     """The domain, its subdomains and the grid hierarchy."""
 
     kind: Literal["cube", "shell", "file"] = Field(
@@ -60,7 +59,7 @@ class MeshSettings(_Table):
         return given
 
 
-class ProblemSettings(_Table):
+class ProblemSettings(Settings):
     """The data of −Δu = f. With nothing set, the cube and the shell solve the paper's problems."""
 
     solution: str | None = Field(
@@ -78,11 +77,16 @@ class ProblemSettings(_Table):
     )
 
 
-class SolverSettings(_Table):
+class SolverSettings(Settings):
     """The multigrid method and when it stops."""
 
     preset: Literal["paper", "fast"] = Field(
         "paper", description="Defaults for the keys left unset: the paper's V(3,3), or our fastest."
+    )
+    robust: bool | None = later(
+        None,
+        description="Conjugate gradients around the cycle, and stronger smoothing where cells are "
+        "badly shaped; unset, true for a mesh file only.",
     )
     tolerance: float = Field(
         1e-13, gt=0, lt=1, description="Stop when the criterion has fallen by this factor."
@@ -102,13 +106,18 @@ class SolverSettings(_Table):
     relaxation: float = Field(
         1.0, gt=0, le=4, description="The smoother's weight ω; 0.8 by default for Jacobi."
     )
-    overcorrection: float = Field(
-        1.0, gt=0, lt=2, description="The weight of each level's coarse-grid correction."
+    overcorrection: float = later(
+        1.0,
+        always_dumped=True,
+        gt=0,
+        lt=2,
+        description="The weight of each level's coarse-grid correction.",
     )
     pre_smoothing: int = Field(3, ge=0, le=50, description="Sweeps on the way down.")
     post_smoothing: int = Field(3, ge=0, le=50, description="Sweeps on the way up.")
-    precision: Literal["double", "mixed"] = Field(
+    precision: Literal["double", "mixed"] = later(
         "double",
+        always_dumped=True,
         description="With mixed, each cycle runs in single precision and corrects a solution that "
         "is kept in double.",
     )
@@ -126,10 +135,8 @@ class SolverSettings(_Table):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, given: Any) -> Any:
-        if (
-            not isinstance(given, dict)
-            or cls.model_fields.keys() - LATER_SOLVER_KEYS <= given.keys()
-        ):
+        # A stored table is complete: a later key that it lacks is at its default.
+        if not isinstance(given, dict) or first_keys(cls) <= given.keys():
             return given
         filled = dict(PRESETS.get(str(given.get("preset")), {}))
         if given.get("smoother") == "jacobi":
@@ -137,8 +144,8 @@ class SolverSettings(_Table):
         return filled | given
 
 
-class Fault(_Table):
-    """One fault. Its place is given by `at`, `subdomains` or `rank`; unset, the domain's centre."""
+class Fault(Settings):
+    """One fault. `at`, `subdomains`, `rank` or `host` gives its place; unset, the centre."""
 
     after_cycle: int = Field(7, ge=0, le=10_000, description="Global cycles done before the fault.")
     into_cycle: float = Field(
@@ -158,12 +165,13 @@ class Fault(_Table):
     rank: Index | None = Field(
         None, description="Lose all that this rank holds; ranks keep their numbers from the start."
     )
+    host: Index | None = later(None, description="Lose all ranks on this host, numbered from 0.")
     mode: Mode = Field(
         "erase", description="Erase the values, or kill the rank that holds them with SIGKILL."
     )
 
 
-class RandomFaults(_Table):
+class RandomFaults(Settings):
     """Seeded faults, each of one random subdomain, at random moments of the modelled clock."""
 
     mtbf: float | None = Field(
@@ -177,7 +185,7 @@ class RandomFaults(_Table):
     max_faults: int = Field(100, ge=1, le=10_000, description="No more faults than this.")
 
 
-class AutoSettings(_Table):
+class AutoSettings(Settings):
     """The parts of the auto strategy, each of which can be switched off."""
 
     full_multigrid: bool = Field(True, description="Start the faulty problem by full multigrid.")
@@ -194,7 +202,7 @@ class AutoSettings(_Table):
     skip_estimates: bool = Field(True, description="Compute η_F only where the forecast needs it.")
 
 
-class RecoverySettings(_Table):
+class RecoverySettings(Settings):
     """What the solver does after a fault."""
 
     strategy: Literal["lrb", "grb", "min", "mean", "own", "none", "fixed", "checkpoint", "auto"] = (
@@ -226,7 +234,7 @@ class RecoverySettings(_Table):
     auto: AutoSettings = AutoSettings()
 
 
-class OutputSettings(_Table):
+class OutputSettings(Settings):
     """Pointwise estimate, error, residual and solution."""
 
     field_cycles: list[Index] = Field(
@@ -239,7 +247,7 @@ class OutputSettings(_Table):
     vtu: bool = Field(True, description="Write VTU files for ParaView beside the slices.")
 
 
-class Scenario(_Table):
+class Scenario(Settings):
     """One experiment. Every key has a default."""
 
     name: str = Field("", max_length=200, description="A name to find the run by.")
@@ -267,6 +275,11 @@ class Scenario(_Table):
     @property
     def processes(self) -> int:
         return self.ranks + self.spares
+
+    @property
+    def robust(self) -> bool:
+        """`solver.robust`, which unset is true for a mesh file only."""
+        return self.mesh.kind == "file" if self.solver.robust is None else self.solver.robust
 
     @property
     def has_faults(self) -> bool:
