@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from rollforward._arrays import Floats
-from rollforward._records.results import Process, Recovery, Result, Step, Summary
+from rollforward._records.results import Process, Recovery, Relaunch, Result, Step, Summary
 
 
 def pack(values: ArrayLike) -> str:
@@ -39,6 +39,8 @@ class Staffed(BaseModel):
 
     event: Literal["processes"] = "processes"
     processes: list[Process]
+    relaunches: list[Relaunch] = []
+    """All so far."""
 
 
 class Stepped(BaseModel):
@@ -128,6 +130,7 @@ def apply_event(result: Result, event: Event) -> None:
             result.setup_seconds, result.provenance = event.setup_seconds, event.provenance
         case Staffed():
             result.processes = event.processes
+            result.relaunches = event.relaunches
         case Stepped() if event.index == len(result.history):
             result.history.append(event.step)
             result.cycles = event.step.cycle

@@ -79,6 +79,8 @@ class Recovery(Record):
     """Wall clock: the ranks that shared the faulty problem."""
     superman_reached: Measured = None
     """Wall clock: the faulty side's unknowns a second, over those of one working rank."""
+    figures: dict[str, Measured] = {}
+    """Whatever else the strategy has measured, by its own names."""
 
 
 class Process(Record):
@@ -88,6 +90,20 @@ class Process(Record):
     pid: int
     state: Literal["working", "spare", "dead"]
     subdomains: int
+
+
+class Relaunch(Record):
+    """One loss for which a cluster job's ranks were all ended and started again."""
+
+    after_cycle: int
+    step: int
+    """The history's length at the loss. If values were lost, a recovery has the same `step`."""
+    cause: str
+    lost_hosts: list[str] = []
+    detect_seconds: float = 0.0
+    """From the last sign of life until the supervisor acted."""
+    relaunch_seconds: float | None = None
+    """From then until new ranks held their grids and values; None if they never did."""
 
 
 class Summary(Record):
@@ -116,6 +132,7 @@ class Result(Summary):
     history: list[Step] = []
     recoveries: list[Recovery] = []
     processes: list[Process] = []
+    relaunches: list[Relaunch] = []
     notices: list[str] = []
     timings: dict[str, float] = {}
     """Seconds by part of the solve, on the rank that reported."""

@@ -31,11 +31,21 @@ class Schedule:
     """Those that someone wants at once."""
     to_kill: list[int] = field(default_factory=list)
     """Ranks that are to die now. Another death may come between the sentence and the kill."""
+    first_held_back: float = math.inf
+    """The modelled time of the first random fault beyond `max_faults`."""
+    struck_after: int = -1
+    """The global cycles that were done when the last fault struck."""
 
     @classmethod
     def of(cls, scenario: Scenario, mesh: Mesh) -> "Schedule":
         planned = [_locate(fault, index, mesh) for index, fault in enumerate(scenario.faults)]
-        return cls(planned, _draw(scenario.random_faults, mesh.subdomains))
+        random = _draw(scenario.random_faults, mesh.subdomains)
+        first_held_back = random.pop()[0] if random else math.inf
+        return cls(planned, random, first_held_back=first_held_back)
+
+    def held_back(self, time: float) -> bool:
+        """Whether `max_faults` kept away a random fault that was due by this modelled time."""
+        return self.first_held_back <= time + ROUNDING
 
     def take_due(self, cycle: int, time: float, into_cycle: float = 0.0) -> list[Fault]:
         """Remove and return the faults that strike together now."""
@@ -45,12 +55,17 @@ class Schedule:
             if (fault.after_cycle, fault.into_cycle) <= (cycle, into_cycle + ROUNDING)
         ]
         # Those that wait for a recovery go only once the faults that cause it have struck.
+        if self.struck_after < cycle and self._inside(cycle):
+            reached = [fault for fault in reached if not fault.after_faulty_cycle]
         turn = min((fault.after_faulty_cycle or 0 for fault in reached), default=0)
         due = [fault for fault in reached if (fault.after_faulty_cycle or 0) == turn]
         self.planned = [fault for fault in self.planned if fault not in due]
         while self.random and self.random[0][0] <= time + ROUNDING:
             due.append(self.random.pop(0)[1])
-        due, self.asked = due + self.asked, []
+        due += self.asked
+        self.asked = []
+        if due:
+            self.struck_after = cycle
         return due
 
     def drop_past(self, cycle: int, time: float) -> None:
@@ -59,8 +74,7 @@ class Schedule:
 
     def next_in_cycle(self, cycle: int, time: float) -> float:
         """How far the next cycle gets before a fault; infinite if none is in sight."""
-        inside = [fault.into_cycle for fault in self.planned if fault.after_cycle == cycle]
-        return min([*inside, self._until_random(time)])
+        return min([*self._inside(cycle), self._until_random(time)])
 
     def next_in_recovery(self, cycle: int, time: float) -> Interruption:
         counts = [
@@ -69,6 +83,14 @@ class Schedule:
             if fault.after_faulty_cycle and (fault.after_cycle, fault.into_cycle) <= (cycle, 0)
         ]
         return Interruption(min(counts, default=math.inf), self._until_random(time))
+
+    def _inside(self, cycle: int) -> list[float]:
+        """How far into the next cycle each of its planned faults strikes."""
+        return [
+            fault.into_cycle
+            for fault in self.planned
+            if fault.after_cycle == cycle and not fault.after_faulty_cycle
+        ]
 
     def _until_random(self, time: float) -> float:
         return self.random[0][0] - time if self.random else math.inf
@@ -99,11 +121,13 @@ def _locate(fault: Fault, index: int, mesh: Mesh) -> Fault:
 
 
 def _draw(settings: RandomFaults, subdomains: int) -> list[tuple[float, Fault]]:
+    """One more than `max_faults`."""
     if settings.mtbf is None:
         return []
+    count = settings.max_faults + 1
     shape = settings.shape if settings.distribution == "weibull" else 1.0
     # Only the raw stream of a generator is promised to stay the same in later NumPy versions.
-    uniform = np.random.PCG64(settings.seed).random_raw((settings.max_faults, 2)) // 2**11 / 2**53
+    uniform = np.random.PCG64(settings.seed).random_raw((count, 2)) // 2**11 / 2**53
     gaps = settings.mtbf / math.gamma(1 + 1 / shape) * (-np.log1p(-uniform[:, 0])) ** (1 / shape)
     places = (uniform[:, 1] * subdomains).astype(int).tolist()
     faults = [Fault(subdomains=[place]) for place in places]
