@@ -10,6 +10,16 @@ SCENARIO_VALUES = 500_000
 CHARACTERS_A_VALUE = 100
 """A long text counts as several values, since an alias or a study repeats it for nothing."""
 KEY_CHARACTERS = 100
+NAMES = 1_000
+"""Of a mesh's faces or volumes, under one key."""
+
+COEFFICIENT = (1e-30, 1e30)
+CONTRAST = 1e12
+"""Of the largest k to the smallest. Beyond it, rounding loses the smallest from the matrix."""
+DATA_SCALE = (1e-140, 1e140)
+"""Of u and of the load. Norms add up their squares, down to those of their rounding errors."""
+SINGLE_WEIGHTS = (1e-22, 1e26)
+"""Of k times a block's size, where cycles run in single precision."""
 
 FORMULA_CHARACTERS = 4_000
 FORMULA_NESTING = 50

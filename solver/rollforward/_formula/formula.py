@@ -94,6 +94,8 @@ class Formula:
         self.key = key
         self.constant = algebra.value(expression)
         """The value, where it is the same everywhere."""
+        self.parts = {part: algebra.nodes[part] for part in algebra.parts(expression)}
+        """All that it is made of, operands first and itself last."""
         self._subject = subject
         self._program = _share_arrays(_Translation(algebra, expression).steps)
         self._temporaries = max(target for _, target in self._program) - 2
@@ -114,6 +116,19 @@ class Formula:
 
     def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         """A new array of the values at these points. Raises ScenarioError if one is not finite."""
+        values = self.unchecked(x, y, z)
+        if not (finite := np.isfinite(values)).all():
+            first = int(finite.argmin())
+            point = ", ".join(f"{axis.flat[first]:.6g}" for axis in np.broadcast_arrays(x, y, z))
+            what = "undefined" if np.isnan(values.flat[first]) else "infinite"
+            raise ScenarioError(self.key, f"{self._subject} is {what} at (x, y, z) = ({point})")
+        return values
+
+    def at(self, points: Floats) -> Floats:
+        """The same, for points whose last axis holds x, y and z."""
+        return self(*np.moveaxis(points, -1, 0))
+
+    def unchecked(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         axes = np.broadcast_arrays(*(np.asarray(axis, np.float64) for axis in (x, y, z)))
         points = [axis.reshape(-1) for axis in axes]
         values = np.empty(axes[0].size)
@@ -126,9 +141,4 @@ class Formula:
                 for (operation, arguments), target in self._program:
                     given = [slots[a.number] if isinstance(a, _Slot) else a for a in arguments]
                     operation(*given, out=slots[target])
-        if not (finite := np.isfinite(values)).all():
-            first = int(finite.argmin())
-            point = ", ".join(f"{axis[first]:.6g}" for axis in points)
-            what = "undefined" if np.isnan(values[first]) else "infinite"
-            raise ScenarioError(self.key, f"{self._subject} is {what} at (x, y, z) = ({point})")
         return values.reshape(axes[0].shape)

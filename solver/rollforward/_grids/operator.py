@@ -1,4 +1,4 @@
-"""The P1 Laplacian on a mesh of blocks, as a few numbers for each block and primitive."""
+"""The P1 form of −∇·(k∇u) on a mesh of blocks, as a few numbers for each block and primitive."""
 
 from itertools import combinations
 
@@ -32,6 +32,7 @@ class Operator:
         self.weights: Floats = np.einsum("bij,kij->bk", metric, weight_factors())
         noise = _ROUNDING * np.einsum("bii->b", metric)
         self.weights[np.abs(self.weights) < noise[:, None]] = 0.0
+        self.weights *= mesh.k[:, None]
         self._add_up_primitives()
 
     def _add_up_primitives(self) -> None:

@@ -1,6 +1,7 @@
 """Formulas, evaluated at the nodes of the finest level."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,8 @@ from rollforward._grids.storage import interleave
 from rollforward._kernels.fields import fill_affine, write_scaled
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.sine import FASTER
+from rollforward._meshes.mesh import TRIANGLE_RULE, Flux, Value
+from rollforward._meshes.topology import FACE_CORNERS
 
 _CHUNK = 1 << 14  # values at a time: a formula's temporary arrays then stay in the cache
 
@@ -46,7 +49,8 @@ def _at_free_nodes(
     grid: Grid, formula: Formula, free: Flags, piece: tuple[Ints, slice, Floats]
 ) -> Floats:
     """The slow way, for a source that is singular on the boundary, where it does not matter."""
-    (groups, nodes, coordinates), level = piece, grid.finest
+    groups, nodes, coordinates = piece
+    level = grid.finest
     on_surface = level.lattice.surface.nodes
     places = np.flatnonzero((nodes.start <= on_surface) & (on_surface < nodes.stop))
     needed = np.ones(coordinates.shape[1:], np.bool_)
@@ -57,11 +61,16 @@ def _at_free_nodes(
 
 
 def fill_source(grid: Grid, source: Formula, blocks: Flags, free: Flags) -> None:
-    """The load of some of the grid's blocks: f at each node, times its hat function's integral."""
-    level, groups = grid.finest, np.flatnonzero(interleave(blocks, fill=False).any(axis=1))
+    """The load of some of the grid's blocks, and of the others in their groups.
+
+    It is f at each node, times its hat function's integral, and the mesh's fluxes.
+    """
+    level = grid.finest
+    groups = np.flatnonzero(interleave(blocks, fill=False).any(axis=1))
     volumes = interleave(grid.operator.determinants[grid.blocks] / level.size**2, fill=0.0)
     if source.constant is None:
-        source, free_nodes = source.using(FASTER), grid.patch.nodes_of(free, level.size)
+        source = source.using(FASTER)
+        free_nodes = grid.patch.nodes_of(free, level.size)
         for piece in _coordinates(grid, groups):
             some, nodes, coordinates = piece
             try:
@@ -75,11 +84,74 @@ def fill_source(grid: Grid, source: Formula, blocks: Flags, free: Flags) -> None
         shares = surface_volumes()[level.lattice.parts, None]
         for some in np.array_split(groups, 1 + len(groups) * len(shares) // _CHUNK):
             level.f[some[:, None], level.lattice.surface.nodes] *= shares
+    for flux in grid.mesh.fluxes:
+        _add_flux(grid, flux, groups)
 
 
-def skeleton_values(grid: Grid, formula: Formula, chosen: Flags) -> Floats:
+@lru_cache(maxsize=2)
+def _face_rule(size: int) -> tuple[Floats, Ints, Ints]:
+    """For a block's face: the quadrature points by their shares of its corners; and for each of
+    its four places in the block, the lattice's nodes on it, and its triangles by those.
+    """
+    i, j = np.tril_indices(size + 1)
+    first = i * (i + 1) // 2 + j
+    down = np.column_stack([first, first + i + 1, first + i + 2])[i < size]
+    up = np.column_stack([first, first + 1, first + i + 2])[(i < size) & (j < i)]
+    triangles = np.vstack([down, up])
+    shares = np.column_stack([size - i, i - j, j])
+    # A node's coordinates are the sums of its last three, two and one barycentric ones.
+    in_block = shares @ np.tril(np.ones((4, 3), np.int64), -1)[np.array(FACE_CORNERS)]
+    return TRIANGLE_RULE @ shares[triangles] / size, index_of(in_block), triangles
+
+
+def _add_flux(grid: Grid, flux: Flux, groups: Ints) -> None:
+    """∫ g φ over the faces, by a rule that is exact for a linear g."""
+    mesh = grid.mesh
+    level = grid.finest
+    blocks, sides = mesh.sides(flux.faces)
+    places = np.searchsorted(grid.blocks, blocks)
+    mine = np.isin(blocks, grid.blocks) & np.isin(places // LANES, groups)
+    shares, nodes, triangles = _face_rule(level.size)
+    for some in np.array_split(np.flatnonzero(mine), 1 + mine.sum() * len(triangles) // _CHUNK):
+        corners, normals = mesh.triangles(blocks[some], sides[some])
+        points = np.einsum("tqc,fci->ftqi", shares, corners)
+        values = np.array([formula.at(points) for formula in flux.formulas])
+        if len(values) == 1:
+            weights = np.linalg.norm(normals, axis=1, keepdims=True)
+        else:
+            weights = mesh.k[blocks[some], None] * normals
+        # A triangle has 1/size² of the area, and a level's load is kept times its size.
+        loads = np.einsum("iftq,fi,qc->ftc", values, weights / (3 * level.size), TRIANGLE_RULE)
+        group, lane = np.divmod(places[some, None, None], LANES)
+        np.add.at(level.f, (group, nodes[sides[some]][:, triangles], lane), loads)
+
+
+def fixed_values(grid: Grid, values: list[Value]) -> Floats:
+    """The Dirichlet data on the finest level's skeleton, and 0 at its free nodes.
+
+    Where named faces meet, a node takes their mean. The first of `values` yields to those.
+    """
+    topology = grid.mesh.topology
+    rest, *named = values
+    sums = np.zeros_like(grid.finest.rhs)
+    counts = np.zeros(topology.size, np.int64)
+    for value in (*named, rest):
+        chosen = topology.closure(value.faces)
+        if value is rest:
+            chosen &= counts == 0
+        nodes = grid.patch.nodes_of(chosen, grid.finest.size)
+        sums[nodes] += _skeleton_values(grid, value.formula, chosen)
+        counts += chosen
+    if counts.max() > 1:
+        sums /= np.repeat(counts[grid.patch.primitives].clip(min=1), np.diff(grid.finest.starts))
+    return sums
+
+
+def _skeleton_values(grid: Grid, formula: Formula, chosen: Flags) -> Floats:
     """The formula at the finest level's nodes on some of the mesh's primitives, in their order."""
-    topology, size, formula = grid.mesh.topology, grid.finest.size, formula.using(FASTER)
+    topology = grid.mesh.topology
+    size = grid.finest.size
+    formula = formula.using(FASTER)
     primitives = grid.patch.primitives[chosen[grid.patch.primitives]]
     vertices, edges, faces = np.split(
         primitives, np.searchsorted(primitives, [topology.vertices, topology.first_face])
@@ -103,7 +175,9 @@ def skeleton_values(grid: Grid, formula: Formula, chosen: Flags) -> Floats:
 
 def largest_deviation(grid: Grid, formula: Formula) -> float:
     """max |u − formula| over this rank's nodes."""
-    u, formula, largest = grid.finest.u, formula.using(FASTER), np.zeros(1)
+    u = grid.finest.u
+    formula = formula.using(FASTER)
+    largest = np.zeros(1)
     last_lanes = len(grid.blocks) % LANES or LANES
     for some, nodes, coordinates in _coordinates(grid, np.arange(len(u))):
         deviation = np.abs(u[some, nodes] - formula(*coordinates))

@@ -7,6 +7,7 @@ from rollforward._arrays import Floats, Ints
 from rollforward._errors import ScenarioError
 from rollforward._meshes.formats.contents import SURFACES, VOLUMES, Contents, MeshError
 from rollforward._meshes.mesh import Mesh
+from rollforward._meshes.names import Names
 from rollforward._meshes.ordering import on_grid, points_by_first_use, with_shortest_diagonal
 from rollforward._meshes.partition import partition
 from rollforward._meshes.splitting import split, uncut_diagonals
@@ -14,22 +15,21 @@ from rollforward._meshes.validity import check_conforming, check_shapes, degener
 
 _DEFAULT_SUBDOMAINS = 48
 # Beyond these, the products of lengths that make up the operator leave the range of a double.
-_SMALLEST_EXTENT, _LARGEST_COORDINATE = 1e-30, 1e30
+_SMALLEST_EXTENT = 1e-30
+_LARGEST_COORDINATE = 1e30
 # Numbered along this direction, a regular grid of hexahedra splits into Kuhn's tetrahedra.
 _SWEEP = np.sqrt([2.0, 3.0, 5.0])
 
-NamedFaces = dict[str, list[Ints]]
 
-
-def file_mesh(contents: Contents, subdomains: int | None, depth: int) -> tuple[Mesh, NamedFaces]:
-    """The mesh, and the file's named faces by the mesh's point numbers, or -1 for no point."""
+def file_mesh(contents: Contents, subdomains: int | None, depth: int) -> tuple[Mesh, Names]:
+    """The mesh, and where in it the file's named faces and volumes lie."""
     notices = list(contents.notices)
-    volumes = _volume_cells(contents, notices)
-    points, number = _used_points(contents.points, volumes)
-    volumes = {shape: number[cells] for shape, cells in volumes.items()}
+    given = _volume_cells(contents, notices)
+    points, number = _used_points(contents.points, given)
+    volumes = {shape: number[cells] for shape, cells in given.items()}
     if stray := _stray_cells(contents, number):
         notices.append(f"Lines and surface cells apart from the volume are left out: {stray:,}.")
-    cells = np.vstack([_tetrahedra(points, *each, notices) for each in volumes.items()])
+    cells, origin = _tetrahedra(points, volumes, notices)
     if len(cells) > limits.BLOCKS:
         raise MeshError(f"it has {len(cells):,} tetrahedra; the limit is {limits.BLOCKS:,}")
     notices += check_shapes(points, cells)
@@ -46,7 +46,8 @@ def file_mesh(contents: Contents, subdomains: int | None, depth: int) -> tuple[M
     uncut = np.vstack([uncut_diagonals(*each) for each in volumes.items()])
     check_conforming(mesh, np.sort(final[uncut], axis=1))
     named = contents.named_faces.items()
-    return mesh, {name: [final[number[faces]] for faces in blocks] for name, blocks in named}
+    faces = {name: [final[number[faces]] for faces in blocks] for name, blocks in named}
+    return mesh, Names(faces, mesh.topology.faces, contents.named_volumes, given, origin[order])
 
 
 def _volume_cells(contents: Contents, notices: list[str]) -> dict[str, Ints]:
@@ -75,15 +76,24 @@ def _volume_cells(contents: Contents, notices: list[str]) -> dict[str, Ints]:
 def _used_points(given: Floats, volumes: dict[str, Ints]) -> tuple[Floats, Ints]:
     """The points of these cells in the order of a sweep, and each given point's new number."""
     used = np.unique(np.concatenate([cells.ravel() for cells in volumes.values()]))
-    if not (abs(given[used]) < _LARGEST_COORDINATE).all():
-        raise MeshError(f"a node's coordinate is no finite number below {_LARGEST_COORDINATE:g}")
-    extents = np.ptp(given[used], axis=0)
-    if extents.max() < _SMALLEST_EXTENT:
-        raise MeshError("it is degenerate: all its nodes lie at one point")
+    _check_size(given[used])
     used = used[np.argsort(on_grid(given[used]) @ _SWEEP, kind="stable")]
     number = np.full(len(given), -1)
     number[used] = np.arange(len(used))
     return given[used], number
+
+
+def _check_size(points: Floats) -> None:
+    if not np.isfinite(points).all():
+        raise MeshError("a node's coordinate is no finite number")
+    if (largest := np.abs(points).max()) >= _LARGEST_COORDINATE:
+        limit = f"must be a finite number below {_LARGEST_COORDINATE:g}; choose another unit"
+        raise MeshError(f"its size is too large: a coordinate is {largest:.3g}, but {limit}")
+    if not (extent := np.ptp(points, axis=0).max()):
+        raise MeshError("it is degenerate: all its nodes lie at one point")
+    if extent < _SMALLEST_EXTENT:
+        limit = f"the limit is {_SMALLEST_EXTENT:g}; choose another unit"
+        raise MeshError(f"its size is too small: it is {extent:.3g} across, and {limit}")
 
 
 def _stray_cells(contents: Contents, number: Ints) -> int:
@@ -91,12 +101,21 @@ def _stray_cells(contents: Contents, number: Ints) -> int:
     return sum(int((number[block] < 0).any(axis=1).sum()) for block in blocks)
 
 
-def _tetrahedra(points: Floats, shape: str, cells: Ints, notices: list[str]) -> Ints:
-    tetrahedra, parents = split(shape, cells)
-    if len(vanished := np.setdiff1d(np.arange(len(cells)), parents)):
-        raise degenerate(points[cells[vanished[0]]], len(vanished))
-    if shape != "tetrahedron":
-        notices.append(
-            f"The mesh's {shape} cells ({len(cells):,}) are split into {len(parents):,} tetrahedra."
-        )
-    return tetrahedra
+def _tetrahedra(points: Floats, volumes: dict[str, Ints], notices: list[str]) -> tuple[Ints, Ints]:
+    """And the cell that each comes from, counted through all shapes."""
+    pieces = []
+    origins = []
+    first = 0
+    for shape, cells in volumes.items():
+        tetrahedra, parents = split(shape, cells)
+        if len(vanished := np.setdiff1d(np.arange(len(cells)), parents)):
+            raise degenerate(points[cells[vanished[0]]], len(vanished))
+        if shape != "tetrahedron":
+            notices.append(
+                f"The mesh's {shape} cells ({len(cells):,}) are split into "
+                f"{len(parents):,} tetrahedra."
+            )
+        pieces.append(tetrahedra)
+        origins.append(first + parents)
+        first += len(cells)
+    return np.vstack(pieces), np.concatenate(origins)

@@ -3,12 +3,10 @@
 import numpy as np
 
 from rollforward._arrays import Flags, Ints
-from rollforward._errors import ScenarioError
 from rollforward._grids.grid import Grid
 from rollforward._grids.operator import Operator
-from rollforward._grids.sampling import fill_source, skeleton_values
+from rollforward._grids.sampling import fill_source, fixed_values
 from rollforward._grids.storage import interleave
-from rollforward._limits import BLOCK_REFINEMENTS
 from rollforward._meshes.mesh import Mesh
 from rollforward._multigrid.domain import Domain
 from rollforward._parallel.communicator import Communicator
@@ -18,14 +16,10 @@ from rollforward._scenario.problem import problem_data
 
 class WholeProblem:
     def __init__(self, scenario: Scenario, mesh: Mesh) -> None:
-        self.mesh, self.data, self.operator = mesh, problem_data(scenario), Operator(mesh)
+        self.mesh = mesh
+        self.data = problem_data(scenario)
+        self.operator = Operator(mesh)
         self.depth = mesh.depth + scenario.mesh.levels
-        if self.depth > BLOCK_REFINEMENTS:
-            raise ScenarioError(
-                "mesh.levels",
-                f"a block can be refined {BLOCK_REFINEMENTS} times, not {self.depth}; "
-                "use fewer levels, and more divisions",
-            )
         self.free = ~mesh.topology.closure(mesh.dirichlet)
         self._grid: Grid | None = None
 
@@ -50,7 +44,7 @@ class WholeProblem:
                 grid.write_blocks(grid.finest.f, some, old.read_blocks(old.finest.f, some))
         fill_source(grid, self.data.source, ~kept, self.free)
         fixed = grid.patch.nodes_of(~self.free, grid.finest.size)
-        self._boundary = fixed, skeleton_values(grid, self.data.boundary, ~self.free)
+        self._boundary = fixed, fixed_values(grid, self.mesh.all_values(self.data.boundary))[fixed]
         self._grid = grid
 
     def domain(self, comm: Communicator, owner: Ints) -> Domain:
@@ -71,12 +65,14 @@ class WholeProblem:
 
         That also mends copies that differ because a death cut an exchange short.
         """
-        grid, level = self.grid, self.grid.finest
+        grid = self.grid
+        level = grid.finest
         self._overwrite(lost, 0.0, keep_source=not with_source)
         if with_source:
             fill_source(grid, self.data.source, lost[grid.blocks], self.free)
 
-        topology, blocks = self.mesh.topology, np.arange(len(lost))
+        topology = self.mesh.topology
+        blocks = np.arange(len(lost))
         keeper = topology.lowest(np.where(lost, len(lost), blocks))
         keeps = interleave(keeper[topology.primitives[grid.blocks]] == grid.blocks[:, None], False)
         values = np.zeros_like(level.rhs)

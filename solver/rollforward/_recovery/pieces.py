@@ -1,5 +1,6 @@
 """The lost blocks as a mesh of their own, split so that several ranks can share a single one."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.numbering import Patch
 from rollforward._grids.reference import INSIDE, SUPPORTS, barycentric, index_of, lattice, support
-from rollforward._meshes.mesh import Mesh
+from rollforward._meshes.mesh import Flux, Mesh
 from rollforward._meshes.topology import PART_CORNERS
 
 _CHILDREN = 8
@@ -44,19 +45,28 @@ class Pieces:
         )
         cells = numbers[:, index_of(corners)].reshape(-1, 4)
         level_0 = max(whole.depth - self._split, 0)
-        self.mesh = Mesh(points, cells, np.zeros(len(cells), np.int64), level_0)
+        subdomain = np.zeros(len(cells), np.int64)
+        self.mesh = Mesh(points, cells, subdomain, level_0, coefficient=whole.k[self.parent])
 
-        # A piece's primitive is free where the parent's primitive that contains it is.
+        # A piece's primitive is free, or has a flux, as the parent's primitive that contains it.
         supports = support(barycentric(corners, cut.size))
         spans = np.column_stack(
             [np.bitwise_or.reduce(supports[:, part], 1) for part in PART_CORNERS]
         )
-        free_spans = np.ones((len(blocks), INSIDE + 1), np.bool_)
-        free_spans[:, SUPPORTS] = (free & ~whole.topology.touched_by(~lost))[
-            whole.topology.primitives[blocks]
-        ]
-        self.free = np.empty(self.mesh.topology.size, np.bool_)
-        self.free[self.mesh.topology.primitives] = free_spans[:, spans].reshape(len(cells), -1)
+        by_span = np.full((len(blocks), INSIDE + 1), -1)
+        by_span[:, SUPPORTS] = whole.topology.primitives[blocks]
+        topology = self.mesh.topology
+        within = np.empty(topology.size, np.int64)
+        within[topology.primitives] = by_span[:, spans].reshape(len(cells), -1)
+        self.free = (within < 0) | (free & ~whole.topology.touched_by(~lost))[within]
+
+        if whole.fluxes:
+            outer = within[topology.first_face :] - whole.topology.first_face
+            fluxes = (
+                Flux(np.flatnonzero(np.isin(outer, flux.faces)), flux.formulas)
+                for flux in whole.fluxes
+            )
+            self.mesh = replace(self.mesh, fluxes=tuple(fluxes))
 
     def cut(self, parents: Floats, pieces: Ints) -> Floats:
         """The values of some pieces, from those of their parents, each of which comes once."""

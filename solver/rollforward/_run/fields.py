@@ -135,6 +135,7 @@ def _write_vtu(run: RunContext, fields: dict[str, Floats], path: Path) -> None:
     cells = numbers[:, index_of(shown.cells())].reshape(-1, 4).astype(np.int32)
     inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[inverted] = cells[inverted][:, [0, 1, 3, 2]]
-    subdomain = np.repeat(mesh.subdomain, shown.size**3).astype(np.int32)
+    of_blocks: dict[str, np.ndarray] = {"subdomain": mesh.subdomain.astype(np.int32), "k": mesh.k}
+    of_cells = {name: [np.repeat(values, shown.size**3)] for name, values in of_blocks.items()}
     path.parent.mkdir(exist_ok=True)
-    meshio.write_points_cells(path, points, [("tetra", cells)], data, {"subdomain": [subdomain]})
+    meshio.write_points_cells(path, points, [("tetra", cells)], data, of_cells)

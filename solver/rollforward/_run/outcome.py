@@ -3,14 +3,21 @@
 import math
 import time
 from collections import Counter
+from itertools import takewhile
+
+import numpy as np
 
 from rollforward._errors import ScenarioError
 from rollforward._grids.sampling import largest_deviation
 from rollforward._records.events import Finished
 from rollforward._records.results import Result, Status, Step, Summary
 from rollforward._run.context import RunContext
+from rollforward._run.fields import save_fields
 
 _DIVERGED = 1e20
+_GAIN = 0.9  # Less is no progress.
+_FEWEST_FLAT_CYCLES = 3
+_ROUNDING_ERRORS = 4  # Stalled solves on the cube, the shell and mesh files show up to 1.
 
 
 def _measure(result: Result, step: Step) -> float:
@@ -22,18 +29,64 @@ def _target(result: Result) -> float:
     return result.scenario.solver.tolerance * _measure(result, result.history[0])
 
 
+def ending(run: RunContext) -> tuple[Status, str | None] | None:
+    """How and why the solve ends, or None while it goes on. All working ranks call it together."""
+    result = run.state.result
+    found = verdict(result)
+    if found and found != _out_of_cycles(result):
+        return found
+    if (lowest := _flat_at(result)) and _is_rounding(run, result.history[-1].residual):
+        solver = result.scenario.solver
+        level = lowest / _measure(result, result.history[0])
+        return "not_converged", (
+            f"the {solver.criterion} has stalled at rounding level, at {level:.2g} of its first "
+            f"value; the tolerance {solver.tolerance:g} lies below what double precision gives here"
+        )
+    return found
+
+
+def _flat_at(result: Result) -> float | None:
+    """The lowest value since the last fault, if none has fallen for as long as a digit took."""
+    undisturbed = takewhile(lambda step: step.phase == "global", reversed(result.history))
+    values = [_measure(result, step) for step in undisturbed][::-1]
+    if len(values) <= _FEWEST_FLAT_CYCLES:
+        return None
+    digits = math.log10(_measure(result, result.history[0]) / min(values))
+    cycles = max(_FEWEST_FLAT_CYCLES, math.ceil(result.cycles / max(digits, 1)))
+    if len(values) > cycles and min(values[-cycles:]) > _GAIN * min(values[:-cycles]):
+        return min(values)
+    return None
+
+
+def _is_rounding(run: RunContext, residual: float | None) -> bool:
+    """Whether rounding u, and the terms of A u, can explain a residual of this root mean square.
+
+    Slow convergence is flat too, but its residual lies far above that.
+    """
+    grid = run.whole.grid
+    u = grid.finest.u
+    diagonals = 2 * np.abs(grid.operator.weights[grid.blocks, :7]).sum(axis=1) / grid.finest.size
+    norms = np.sqrt(grid.by_block(np.einsum("gnl,gnl->gl", u, u)))
+    squares = np.array([np.square(diagonals * norms).sum()])
+    run.comm.allreduce(squares)
+    noise = np.finfo(float).eps * math.sqrt(squares[0] / max(run.multigrid.unknowns, 1))
+    return residual is not None and bool(residual <= _ROUNDING_ERRORS * noise)
+
+
+def _out_of_cycles(result: Result) -> tuple[Status, str]:
+    return "not_converged", f"the tolerance was not reached in max_cycles = {result.cycles} cycles"
+
+
 def verdict(result: Result) -> tuple[Status, str | None] | None:
-    """How and why the solve ends, or None while it goes on."""
-    first, last = _measure(result, result.history[0]), _measure(result, result.history[-1])
+    """The endings that the history alone shows."""
+    first = _measure(result, result.history[0])
+    last = _measure(result, result.history[-1])
     if math.isinf(last) or last > _DIVERGED * first:
         return "not_converged", "the iteration diverges"
     if last < _target(result) or last == 0:
         return "converged", None
     if result.cycles >= result.scenario.solver.max_cycles:
-        return (
-            "not_converged",
-            f"the tolerance was not reached in max_cycles = {result.cycles} cycles",
-        )
+        return _out_of_cycles(result)
     return None
 
 
@@ -43,7 +96,8 @@ def crossing(result: Result) -> float:
     if last.phase != "global" or len(result.history) == 1 or _measure(result, last) == 0:
         return last.time
     before = result.history[-2]
-    high, low = _measure(result, before), _measure(result, last)
+    high = _measure(result, before)
+    low = _measure(result, last)
     # A checkpoint may lie between the two steps, and the estimate does not fall during it.
     span = last.time - before.time
     if result.scenario.clock == "modelled":
@@ -52,19 +106,23 @@ def crossing(result: Result) -> float:
 
 
 def finish(run: RunContext) -> None:
-    state, result = run.state, run.state.result
+    state = run.state
+    result = state.result
     seconds = time.time() - state.origin
-    reports = run.comm.allgather((_largest_error(run), run.comm.traffic))
+    reports = run.comm.allgather((_largest_error(run), dict(run.comm.traffic)))
+    status, reason = ending(run) or ("failed", None)
+    wanted = run.scenario.output.field_cycles
+    if "last" in wanted and state.cycle not in wanted:
+        save_fields(run)
     errors = [error for error, _ in reports if error is not None]
     for fault in state.schedule.planned:
         run.notice(
             f"The solve ended before the fault after cycle {fault.after_cycle} could strike."
         )
-    for cycle in run.scenario.output.field_cycles:
-        if cycle > state.cycle:
+    for cycle in wanted:
+        if cycle != "last" and cycle > state.cycle:
             run.notice(f"The solve ended before cycle {cycle}, whose fields were asked for.")
 
-    status, reason = verdict(result) or ("failed", None)
     figures = {name: getattr(result, name) for name in Summary.model_fields} | {
         "status": status,
         "reason": reason,
@@ -79,7 +137,7 @@ def finish(run: RunContext) -> None:
 
 
 def _largest_error(run: RunContext) -> float | None:
-    if run.whole.data.solution is None:
+    if run.whole.data.solution is None or not run.whole.mesh.solution_fits:
         return None
     try:
         return largest_deviation(run.whole.grid, run.whole.data.solution)

@@ -18,11 +18,12 @@ from rollforward._scenario.keys import (
     schema_at,
     unknown_key,
 )
-from rollforward._scenario.model import Scenario
+from rollforward._scenario.model import FORMS, Scenario
 from rollforward._scenario.tables import dotted, plain_table
 
 _MOST_MISTAKES = 20
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_EMPTY: dict[str, type] = {"object": dict, "names": dict, "array": list}
 _SPELLINGS = {"colored": "coloured", "modeled": "modelled"}
 
 
@@ -63,8 +64,23 @@ def tidy(value: Any, schema: Schema, path: tuple[object, ...], mistakes: list[Mi
                 for key, item in value.items()
                 if key in known
             }
-        case None if kind in ("object", "array") or path == ("name",):  # YAML's "mesh:" and no more
-            return {"object": {}, "array": []}.get(kind, "")
+        case dict() if kind == "names" and len(value) <= schema["maxProperties"]:
+            if any(not name.strip() or _UNPRINTABLE.search(name) for name in value):
+                mistakes.append(
+                    Mistake(dotted(*path), "a name is empty or has a control character")
+                )
+                return {}
+            named = {
+                name: tidy(item, schema["values"], (*path, name), mistakes)
+                for name, item in value.items()
+            }
+            return named or (None if schema.get("optional") else {})
+        case str() | int() | float() if kind == "names" and "or" in schema:
+            return tidy(value, schema["or"], path, mistakes)
+        case str() if value.strip().lower() == schema.get("or", {}).get("const"):
+            return value.strip().lower()
+        case None if kind in _EMPTY or path == ("name",):  # YAML's "mesh:" and no more
+            return _EMPTY.get(kind, str)()
         case list() if kind == "array" and len(value) <= schema["maxItems"]:
             items = enumerate(value)
             return [tidy(item, schema["items"], (*path, index), mistakes) for index, item in items]
@@ -101,7 +117,10 @@ def shown(value: object) -> str:
 
 
 def _explain(error: ErrorDetails) -> Mistake:
-    key, given, schema = dotted(*error["loc"]), error["input"], schema_at(error["loc"])
+    path = [part for part in error["loc"] if part not in FORMS]
+    key = dotted(*path)
+    given = error["input"]
+    schema = schema_at(path)
     if schema is None or error["type"] == "value_error":
         return Mistake(key, error["msg"].removeprefix("Value error, "))
     hint = ""

@@ -9,6 +9,12 @@ from rollforward._scenario.problem import problem_data
 from rollforward._scenario.size import Size, estimate_size
 
 _PLACES = ("at", "subdomains", "rank", "host")
+_INSTEAD_OF_NAMES = {
+    "neumann": "select faces with problem.neumann_where",
+    "dirichlet": "set problem.boundary",
+    "flux": "select zero-flux faces with problem.neumann_where",
+    "coefficient": "give one formula, such as where(x < 0.5, 1, 100)",
+}
 
 
 def inconsistencies(scenario: Scenario) -> Iterator[Mistake]:
@@ -26,6 +32,12 @@ def inconsistencies(scenario: Scenario) -> Iterator[Mistake]:
 
 def _in_mesh(scenario: Scenario) -> Iterator[Mistake]:
     mesh = scenario.mesh
+    # The shell's blocks are its cells on level 0.
+    depth = mesh.levels + (0 if mesh.kind == "shell" else mesh.coarse_refinements)
+    if depth > limits.BLOCK_REFINEMENTS:
+        message = f"a block can be refined {limits.BLOCK_REFINEMENTS} times, not {depth}"
+        instead = "a finer mesh" if mesh.kind == "file" else "more divisions"
+        yield Mistake("mesh.levels", f"{message}; use fewer levels, and {instead}")
     if mesh.kind == "file":
         if mesh.path is None:
             yield Mistake("mesh.path", 'must name the mesh file when kind is "file"')
@@ -35,8 +47,9 @@ def _in_mesh(scenario: Scenario) -> Iterator[Mistake]:
         yield Mistake("mesh.path", only_files)
     if mesh.subdomains is not None:
         yield Mistake("mesh.subdomains", f"{only_files}; set mesh.divisions")
-    if scenario.problem.neumann:
-        yield Mistake("problem.neumann", f"{only_files}; select faces with problem.neumann_where")
+    for key, instead in _INSTEAD_OF_NAMES.items():
+        if (names := getattr(scenario.problem, key)) and not isinstance(names, str):
+            yield Mistake(f"problem.{key}", f"{only_files}; {instead}")
 
 
 def _in_faults(scenario: Scenario) -> Iterator[Mistake]:

@@ -12,13 +12,22 @@ Schema = dict[str, Any]
 
 @cache
 def scenario_schema() -> Schema:
-    """With references and `| None` resolved, so that each key has one `type`."""
+    """With references and unions resolved, so that each key has one `type`.
+
+    A table whose keys are the user's has the type "names", and its `values`. A key's second form,
+    such as a formula in place of that table, stands under `or`.
+    """
     root = Scenario.model_json_schema()
 
     def resolve(schema: Schema) -> Schema:
         if "anyOf" in schema:
             own = {name: value for name, value in schema.items() if name != "anyOf"}
             return resolve(schema["anyOf"][0]) | own | {"optional": True}
+        if "oneOf" in schema:
+            first, second = map(resolve, schema["oneOf"])
+            return first | {"or": second}
+        if isinstance(values := schema.get("additionalProperties"), dict):
+            return schema | {"type": "names", "values": resolve(values)}
         if "$ref" in schema:
             return resolve(root["$defs"][schema["$ref"].rpartition("/")[2]])
         if "items" in schema:
@@ -33,6 +42,9 @@ def scenario_schema() -> Schema:
 def schema_at(path: Sequence[object]) -> Schema | None:
     schema = scenario_schema()
     for part in map(str, path):
+        if schema["type"] == "names":  # A name may hold dots, so it is all the rest.
+            values: Schema = schema["values"]
+            return values
         found = schema.get("items") if part.isdecimal() else schema.get("properties", {}).get(part)
         if found is None:
             return None
@@ -59,12 +71,24 @@ def fractional_names() -> set[str]:
     }
 
 
+@cache
+def tables_of_names() -> set[str]:
+    """The keys, without their tables, under which names keep their case, spaces and dots."""
+    kinds = {key: (schema_at(key.split(".")) or {})["type"] for key in all_keys()}
+    return {key.rpartition(".")[2] for key, kind in kinds.items() if kind == "names"}
+
+
 def _number(value: float) -> str:
-    return f"{int(value):,}" if value == int(value) else f"{value:g}"
+    return f"{int(value):,}" if value == int(value) and value < 1e18 else f"{value:g}"
 
 
 def allowed(schema: Schema) -> str:
     """As in "a whole number from 1 to 9"."""
+    if "or" in schema:
+        first = {name: value for name, value in schema.items() if name != "or"}
+        return f"{allowed(first)}, or {allowed(schema['or'])}"
+    if "const" in schema:
+        return f'"{schema["const"]}"'
     if "enum" in schema:
         return "one of " + ", ".join(f'"{choice}"' for choice in schema["enum"])
     match schema["type"]:
@@ -76,8 +100,12 @@ def allowed(schema: Schema) -> str:
             return f"text of at most {schema['maxLength']:,} characters"
         case "string":
             return "text"
+        case "names":
+            count = f"at most {schema['maxProperties']:,}"
+            return f"a table of {count} names, each with {allowed(schema['values'])}"
         case "array":
-            least, most = schema.get("minItems", 0), schema["maxItems"]
+            least = schema.get("minItems", 0)
+            most = schema["maxItems"]
             count = f"{least} to {most:,}" if least else f"at most {most:,}"
             return f"a list of {most if least == most else count} values, each " + allowed(
                 schema["items"]

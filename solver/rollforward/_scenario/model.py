@@ -5,14 +5,28 @@ Declare a new key with `later` in place of `Field`; `evolution.py` says why.
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
+from rollforward import _limits as limits
 from rollforward._scenario.evolution import Settings, first_keys, later
 
 Point = Annotated[list[float], Field(min_length=3, max_length=3)]
 Index = Annotated[int, Field(ge=0, le=10**8)]
 Mode = Literal["erase", "kill"]
 Criterion = Literal["estimate", "residual"]
+
+# The tags say which form a value was read as. They stand in the places of pydantic's errors.
+FORMS = ("<table>", "<text>", "<number>")
+Names = Field(max_length=limits.NAMES)
+Conductivity = Annotated[float, Field(ge=limits.COEFFICIENT[0], le=limits.COEFFICIENT[1])]
+Coefficient = Annotated[
+    Annotated[dict[str, Conductivity], Names, Tag("<table>")] | Annotated[str, Tag("<text>")],
+    Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<text>"),
+]
+CycleOrLast = Annotated[
+    Annotated[Index, Tag("<number>")] | Annotated[Literal["last"], Tag("<text>")],
+    Discriminator(lambda value: "<text>" if value == "last" else "<number>"),
+]
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -60,17 +74,33 @@ class MeshSettings(Settings):
 
 
 class ProblemSettings(Settings):
-    """The data of −Δu = f. With nothing set, the cube and the shell solve the paper's problems."""
+    """The data of −∇·(k∇u) = f. With nothing set, cube and shell solve the paper's problems."""
 
     solution: str | None = Field(
         None,
         description="Exact solution in x, y, z. It gives the boundary data and the source, "
-        "unless those are set.",
+        "unless those or dirichlet are set.",
+    )
+    coefficient: Coefficient | None = later(
+        None,
+        description="k by the mesh file's named volumes, or one formula, which is taken at each "
+        "block's centre; unset, 1.",
+    )
+    dirichlet: dict[str, str] = later(
+        {},
+        max_length=limits.NAMES,
+        description="The value of u on named faces. Faces that no key names are then zero-flux, "
+        "unless boundary is set.",
+    )
+    flux: dict[str, str] = later(
+        {}, max_length=limits.NAMES, description="k ∂u/∂n, with n outward, on named faces."
     )
     source: str | None = Field(None, description="The right-hand side f.")
-    boundary: str | None = Field(None, description="The Dirichlet data.")
+    boundary: str | None = Field(None, description="The value of u on all other boundary faces.")
     neumann: list[str] = Field(
-        [], max_length=1000, description="Physical names of the mesh file's zero-flux faces."
+        [],
+        max_length=limits.NAMES,
+        description="Physical names of the mesh file's zero-flux faces.",
     )
     neumann_where: str | None = Field(
         None, description="A condition, such as z > 0.99, on the centres of zero-flux faces."
@@ -237,8 +267,15 @@ class RecoverySettings(Settings):
 class OutputSettings(Settings):
     """Pointwise estimate, error, residual and solution."""
 
-    field_cycles: list[Index] = Field(
-        [], max_length=100, description="Save the fields after these global cycles."
+    field_cycles: list[CycleOrLast] = Field(
+        [],
+        max_length=100,
+        description='Save the fields after these global cycles; "last" is the solve\'s end.',
+    )
+    fault_fields: bool = later(
+        False,
+        description="For the first five faults, save the error on a plane through the lost "
+        "subdomains: before the fault, after it and at re-coupling.",
     )
     slice_axis: Literal["x", "y", "z"] = Field("z", description="The normal of the slices.")
     slice_position: float = Field(

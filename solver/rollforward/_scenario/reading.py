@@ -13,9 +13,9 @@ from rollforward._scenario.formats.commas import refuse_decimal_commas
 from rollforward._scenario.formats.json import read_json
 from rollforward._scenario.formats.lines import TOO_DEEP
 from rollforward._scenario.formats.toml import read_toml
-from rollforward._scenario.tables import Table, dotted, flatten, plain_key, plain_table, set_key
+from rollforward._scenario.keys import schema_at, tables_of_names
+from rollforward._scenario.tables import Table, dotted, flatten, plain_table, set_key, split_key
 
-_TEXT_KEYS = {"name", "path", "solution", "source", "boundary", "neumann_where"}
 _FIRST_LINE = re.compile(r"^[ \t]*([^#\s].*)", re.MULTILINE)
 _TOML_START = re.compile(r"""\[|[\w"'. \t-]+=""")
 # Text that is pasted from a web page has no-break spaces.
@@ -92,7 +92,7 @@ def apply_settings(table: Table, settings: Iterable[str]) -> Table:
     table = plain_table(table)
     for setting in settings:
         key, equals, text = setting.partition("=")
-        key = plain_key(key).replace('"', "")
+        key = ".".join(split_key(key.strip().replace('"', "")))
         if not equals or not key:
             raise ScenarioError("", f"write a setting as KEY=VALUE, not {dotted(setting)!r}")
         value = anchor_paths(_setting_value(key, text.strip()), Path.cwd(), f".{key}")
@@ -105,12 +105,21 @@ def apply_settings(table: Table, settings: Iterable[str]) -> Table:
 
 def _setting_value(key: str, text: str) -> object:
     """A value as in TOML or YAML, or else the text itself, so that words need no quotes."""
-    is_text = key.rpartition(".")[2] in _TEXT_KEYS and not key.startswith("vary.")
-    if is_text and not text.startswith(('"', "'")):
+    schema = schema_at(split_key(key)) or {}
+    if schema.get("type") == "names" and not text.startswith("{"):
+        schema = schema.get("or", schema)
+    if schema.get("type") == "string" and "enum" not in schema and not text.startswith(('"', "'")):
         return text
-    for suffix, start in (("toml", "value = "), ("yaml", "value: ")):
+    for language in ("toml", "yaml"):
         try:
-            return parse_text(start + text, suffix)["value"]
+            return parse_value(key, text, language)
         except ScenarioError:
             continue
     return text
+
+
+def parse_value(key: str, text: str, language: str = "toml") -> Any:
+    """The value that `text` would be under this dotted key in a file."""
+    name = split_key(key)[-1]
+    name = name if name in tables_of_names() else "value"
+    return parse_text(f"{name}{' =' if language == 'toml' else ':'} {text}", language)[name]

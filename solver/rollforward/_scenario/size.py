@@ -1,11 +1,8 @@
 """How large a scenario's problem is, found without building it."""
 
 from math import comb
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from rollforward._meshes.mesh import Mesh
 from rollforward._scenario.model import Scenario
 
 _BYTES_A_NODE = {"double": 24, "mixed": 35}
@@ -20,22 +17,33 @@ class Size(NamedTuple):
     """An estimate for all ranks together, beyond what their imports take."""
 
 
-def estimate_size(scenario: Scenario, mesh: Mesh | None = None) -> Size:
+class Counted(Protocol):
+    """What a size needs of a built mesh."""
+
+    @property
+    def subdomains(self) -> int: ...
+    @property
+    def blocks(self) -> int: ...
+    @property
+    def depth(self) -> int: ...
+    def unknowns(self, block_side: int) -> int: ...
+
+
+def estimate_size(scenario: Scenario, mesh: Counted | None = None) -> Size:
     """Counts are exact, except that without `mesh` a cube or shell counts no Neumann node.
 
-    A mesh file is read unless `mesh` is given.
+    A mesh file's size needs its `mesh`.
     """
     settings = scenario.mesh
     if mesh is None and settings.kind == "file":
-        from rollforward._meshes.building import build_mesh  # which checks sizes in its turn
-
-        mesh = build_mesh(scenario)
+        raise ValueError("a mesh file must be read before it can be sized")
     refinements = settings.coarse_refinements + settings.levels
     side = settings.divisions << refinements
     if mesh is not None:
-        subdomains, blocks = mesh.subdomains, len(mesh.cells)
+        subdomains = mesh.subdomains
+        blocks = mesh.blocks
         block_side = 1 << (mesh.depth + settings.levels)
-        dofs = _unknowns(mesh, block_side)
+        dofs = mesh.unknowns(block_side)
     elif settings.kind == "cube":
         subdomains = blocks = 6 * settings.divisions**3
         block_side = 1 << refinements
@@ -48,11 +56,3 @@ def estimate_size(scenario: Scenario, mesh: Mesh | None = None) -> Size:
     a_block = _BYTES_A_NODE[scenario.solver.precision] * comb(block_side + 3, 3)
     a_block += _BYTES_A_BLOCK * scenario.processes
     return Size(dofs, subdomains, blocks, blocks * a_block)
-
-
-def _unknowns(mesh: Mesh, block_side: int) -> int:
-    """A simplex of dimension d, cut n times along each edge, has C(n − 1, d) inner nodes."""
-    topology = mesh.topology
-    free = np.split(~topology.closure(mesh.dirichlet), [topology.vertices, topology.first_face])
-    counts = [*(int(flags.sum()) for flags in free), len(mesh.cells)]
-    return sum(count * comb(block_side - 1, dimension) for dimension, count in enumerate(counts))

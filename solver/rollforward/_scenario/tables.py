@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from rollforward import _limits as limits
 from rollforward._errors import ScenarioError
+from rollforward._scenario.keys import tables_of_names
 
 Table = dict[str, Any]
 TOO_MANY_VALUES = f"more than the limit of {limits.SCENARIO_VALUES:,} values"
@@ -17,6 +18,25 @@ TOO_MANY_VALUES = f"more than the limit of {limits.SCENARIO_VALUES:,} values"
 
 def plain_key(key: object) -> str:
     return str(key).strip().lower()
+
+
+def split_key(key: str) -> list[str]:
+    """A dotted key's parts, in lower case. A name such as "Top plate.1" stays as it is."""
+    parts: list[str] = []
+    while "." in key and not (parts and parts[-1] in tables_of_names()):
+        part, _, key = key.partition(".")
+        parts.append(plain_key(part))
+    if not (parts and parts[-1] in tables_of_names()):
+        return [*parts, plain_key(key)]
+    is_quoted = len(key) > 2 and key[0] == key[-1] and key[0] in "\"'"
+    return [*parts, key[1:-1] if is_quoted else key]
+
+
+def spelled_key(key: object, parent: str) -> str:
+    """How a key is kept in the table under `parent`: in lower case, unless it is a name."""
+    if parent.rpartition(".")[2] in tables_of_names():
+        return str(key)
+    return ".".join(split_key(str(key)))
 
 
 def dotted(*parts: object) -> str:
@@ -54,18 +74,19 @@ class _Copier:
 
     def _table(self, given: Mapping[Any, Any], path: tuple[object, ...]) -> Table:
         table: Table = {}
+        parent = next((part for part in reversed(path) if isinstance(part, str)), "")
         for key, value in given.items():
             if len(str(key)) > limits.KEY_CHARACTERS:
                 message = f"the key is longer than {limits.KEY_CHARACTERS} characters"
                 raise ScenarioError(dotted(*path, key), message)
-            if (key := plain_key(key)) in table:
+            if (key := spelled_key(key, parent)) in table:
                 raise ScenarioError(dotted(*path, key), "the key is repeated")
             table[key] = self.copy(value, (*path, key))
         return table
 
 
 def plain_table(given: object) -> Table:
-    """A copy in dicts, lists and plain values, with keys in lower case, within the limits."""
+    """A copy in dicts, lists and plain values, with keys by `spelled_key`, within the limits."""
     table = _Copier().copy(given)
     if not isinstance(table, dict):
         raise ScenarioError("", "a scenario must be a table of keys and values")
@@ -80,7 +101,7 @@ def count_values(value: object) -> int:
 
 def set_key(table: Table, key: str, value: object) -> None:
     """Set a dotted key, such as `faults.0.after_cycle`. The index after a list's last appends."""
-    parts = [plain_key(part) for part in key.split(".")]
+    parts = split_key(key)
     if not all(parts) or len(parts) > limits.SCENARIO_NESTING:
         raise ScenarioError(dotted(key), "not a key; write it as in recovery.kappa")
     holder: Any = table
@@ -98,9 +119,11 @@ def set_key(table: Table, key: str, value: object) -> None:
             raise ScenarioError(dotted(key), f"{dotted(*parts[:depth])} is a value, not a table")
         if depth == len(parts) - 1:
             holder[place] = value
-        elif holder[place] is None:
-            holder[place] = [] if parts[depth + 1].isdecimal() else {}
-        elif isinstance(holder[place], dict) and parts[depth + 1].isdecimal():
+            return
+        is_list = parts[depth + 1].isdecimal() and part not in tables_of_names()
+        if holder[place] is None:
+            holder[place] = [] if is_list else {}
+        elif isinstance(holder[place], dict) and is_list:
             holder[place] = [holder[place]]  # [faults] for [[faults]]
         holder = holder[place]
 

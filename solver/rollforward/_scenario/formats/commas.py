@@ -22,7 +22,7 @@ def refuse_decimal_commas(table: Table, text: str) -> None:
         if isinstance(value, dict | list):
             waiting += value.items() if isinstance(value, dict) else [(key, v) for v in value]
         elif isinstance(value, str) and key not in ("name", "path", "neumann"):
-            found.add((key, value))
+            found.add((plain_key(key), value))
     for match in _COMMA_NUMBER.finditer(text):
         if (plain_key(match[1]), match[2]) in found:
             raise line_error(text, line_at(text, match.start()), DECIMAL_COMMA)

@@ -25,11 +25,11 @@ def read_json(text: str) -> object:
 
 def _refuse_repeated_keys(text: str) -> None:
     """A second pass over valid JSON, because the parser's hooks are not told the line."""
-    open_tables: list[Table] = []
+    open_tables: list[tuple[Table, str]] = [({}, "")]
     for token in _STRUCTURE.finditer(text):
         if token["colon"]:
-            put(open_tables[-1], json.loads(token["string"]), None, text, token.start())
+            put(*open_tables[-1], json.loads(token["string"]), None, text, token.start())
         elif token[0] == "{":
-            open_tables.append({})
+            open_tables.append(({}, next(reversed(open_tables[-1][0]), "")))
         elif token[0] == "}":
             open_tables.pop()

@@ -5,7 +5,7 @@ from typing import Any
 
 from rollforward import _limits as limits
 from rollforward._errors import ScenarioError
-from rollforward._scenario.tables import Table, plain_key
+from rollforward._scenario.tables import Table, spelled_key
 
 DECIMAL_COMMA = "a number has a decimal comma; write 0.5, not 0,5, and no thousands separator"
 TOO_DEEP = f"lists and tables are nested more than {limits.SCENARIO_NESTING} deep"
@@ -35,8 +35,8 @@ def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def put(table: Table, key: str, value: Any, text: str, position: int) -> None:
-    """Add a key that stands at `position` in the text."""
-    if (key := plain_key(key)) in table:
+def put(table: Table, parent: str, key: str, value: Any, text: str, position: int) -> None:
+    """Add a key that stands at `position` in the text, to the table under the key `parent`."""
+    if (key := spelled_key(key, parent)) in table:
         raise line_error(text, line_at(text, position), f"the key {key[:80]!r} is repeated")
     table[key] = value

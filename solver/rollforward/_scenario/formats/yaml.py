@@ -9,7 +9,7 @@ import yaml
 from rollforward import _limits as limits
 from rollforward._errors import ScenarioError
 from rollforward._scenario.formats.lines import TOO_DEEP, line_error, line_of, put, syntax_error
-from rollforward._scenario.tables import TOO_MANY_VALUES, Table
+from rollforward._scenario.tables import TOO_MANY_VALUES, Table, spelled_key
 
 _PARSER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -49,13 +49,16 @@ class _Builder:
     def document(self) -> object:
         values: list[object] = []
         for event in self._events:
-            if isinstance(event, yaml.NodeEvent) and (value := self._value(event, 0)) is not None:
+            if (
+                isinstance(event, yaml.NodeEvent)
+                and (value := self._value(event, 0, "")) is not None
+            ):
                 if values:
                     raise self._error(event, "a second document begins; give one a file")
                 values.append(value)
         return values[0] if values else {}
 
-    def _value(self, event: Any, depth: int) -> object:
+    def _value(self, event: Any, depth: int, parent: str) -> object:
         if depth > limits.SCENARIO_NESTING:
             raise self._error(event, TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
@@ -67,20 +70,20 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, depth + 1) for item in self._members()]
+            value = [self._value(item, depth + 1, parent) for item in self._members()]
         else:
-            value = self._table(depth)
+            value = self._table(depth, parent)
         if event.anchor:
             self._anchors[event.anchor] = value
         return value
 
-    def _table(self, depth: int) -> Table:
+    def _table(self, depth: int, parent: str) -> Table:
         table: Table = {}
         for key in self._members():
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._error(key, "a key must be plain text")
-            value = self._value(next(self._events), depth + 1)
-            put(table, key.value, value, self._text, getattr(key.start_mark, "index", 0))
+            value = self._value(next(self._events), depth + 1, spelled_key(key.value, parent))
+            put(table, parent, key.value, value, self._text, getattr(key.start_mark, "index", 0))
         if isinstance(table.get("<<"), dict):
             merged: Table = table.pop("<<")
             self._merged_keys += len(merged)  # A merge copies, where an alias only refers.
