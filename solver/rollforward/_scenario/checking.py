@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from rollforward._errors import Mistake, ScenarioError
-from rollforward._scenario.consistency import inconsistencies
+from rollforward._scenario.consistency import beyond_the_kernels, inconsistencies
 from rollforward._scenario.keys import (
     Schema,
     allowed,
@@ -27,8 +27,11 @@ _EMPTY: dict[str, type] = {"object": dict, "names": dict, "array": list}
 _SPELLINGS = {"colored": "coloured", "modeled": "modelled"}
 
 
-def to_scenario(table: Mapping[str, Any]) -> Scenario:
-    """Check everything that can be checked without opening a mesh file."""
+def to_scenario(table: Mapping[str, Any], *, stored: bool = False) -> Scenario:
+    """Check everything that can be checked without opening a mesh file.
+
+    A `stored` scenario may be that of a run which an earlier release accepted and then failed.
+    """
     mistakes: list[Mistake] = []
     tidied = tidy(plain_table(table), scenario_schema(), (), mistakes)
     try:
@@ -37,6 +40,8 @@ def to_scenario(table: Mapping[str, Any]) -> Scenario:
         mistakes += map(_explain, error.errors(include_url=False)[:_MOST_MISTAKES])
     refuse(mistakes)
     refuse(list(inconsistencies(scenario)))
+    if not stored:
+        refuse(list(beyond_the_kernels(scenario)))
     return scenario
 
 

@@ -30,7 +30,7 @@ def inconsistencies(scenario: Scenario) -> Iterator[Mistake]:
         yield from misfits(scenario, estimate_size(scenario))
 
 
-def _in_mesh(scenario: Scenario) -> Iterator[Mistake]:
+def beyond_the_kernels(scenario: Scenario) -> Iterator[Mistake]:
     mesh = scenario.mesh
     # The shell's blocks are its cells on level 0.
     depth = mesh.levels + (0 if mesh.kind == "shell" else mesh.coarse_refinements)
@@ -38,6 +38,10 @@ def _in_mesh(scenario: Scenario) -> Iterator[Mistake]:
         message = f"a block can be refined {limits.BLOCK_REFINEMENTS} times, not {depth}"
         instead = "a finer mesh" if mesh.kind == "file" else "more divisions"
         yield Mistake("mesh.levels", f"{message}; use fewer levels, and {instead}")
+
+
+def _in_mesh(scenario: Scenario) -> Iterator[Mistake]:
+    mesh = scenario.mesh
     if mesh.kind == "file":
         if mesh.path is None:
             yield Mistake("mesh.path", 'must name the mesh file when kind is "file"')
