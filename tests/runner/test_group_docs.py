@@ -1,4 +1,4 @@
-"""docs/group.md says what the program does."""
+"""docs/group.md and docs/cluster.md say what the program does."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,8 @@ import pytest
 from rollforward_server._launchers.targets import Target, load_targets
 from rollforward_server._settings import PREFIX, Settings
 
-PAGE = (Path(__file__).parents[2] / "docs" / "group.md").read_text("utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = "\n".join((DOCS / name).read_text("utf-8") for name in ("cluster.md", "group.md"))
 
 
 def rows_under(heading):
@@ -19,7 +20,7 @@ def rows_under(heading):
 
 @pytest.mark.parametrize(
     ("heading", "model", "spelled"),
-    [("Settings", Settings, lambda name: PREFIX + name.upper()), ("Slurm targets", Target, str)],
+    [("Settings", Settings, lambda name: PREFIX + name.upper()), ("Targets", Target, str)],
 )
 def test_each_setting_is_described_with_its_default(heading, model, spelled):
     rows = rows_under(heading)
@@ -38,5 +39,6 @@ def test_the_example_targets_load(tmp_path):
     (tmp_path / "targets.toml").write_text(re.search("```toml\n(.*?)```", PAGE, re.DOTALL)[1])
     assert list(load_targets(Settings(targets_file=tmp_path / "targets.toml"))) == [
         "short",
-        "large",
+        "openmpi",
+        "mpich",
     ]

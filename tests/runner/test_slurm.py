@@ -3,18 +3,30 @@
 import pytest
 import tomli_w
 
+from rollforward._run.folder import RunFolder
+from rollforward._scenario.model import Scenario
+from rollforward_server._launchers.slurm import SlurmLauncher
+from rollforward_server._launchers.targets import Target
+from rollforward_server._queue.follower import Follower
 from tests.runner.scenarios import ENDLESS, FAULTY, TINY, lasting
 from tests.support.live_server import LiveServer
 from tests.support.processes import rollforward
 from tests.support.slurm import Slurm
 from tests.support.waiting import wait_for
 
+CACHES = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
 QUICK = {"poll_seconds": 0.5}
 TARGETS = {
     "cluster": QUICK | {"partition": "main", "time_limit": "10", "setup": ["echo set-up ran"]},
     "closed": QUICK | {"partition": "closed"},
     "mistyped": QUICK | {"partition": "nowhere"},
     "broken": QUICK | {"setup": ["module_that_is_missing load"]},
+    "unlaunched": QUICK | {"launch": "no-such-mpiexec"},
+    "bare": QUICK
+    | {
+        "options": [f"--export={','.join(['PATH', 'HOME', 'SLURM_CONF', *CACHES])}"],
+        "setup": ["echo threads $OMP_NUM_THREADS, export $SLURM_EXPORT_ENV"],
+    },
 }
 
 
@@ -97,10 +109,15 @@ def test_a_time_out_fails_the_run_and_keeps_its_data(server, slurm):
 
 
 @pytest.mark.parametrize(
-    ("target", "words"), [("mistyped", "nvalid partition"), ("broken", "module_that_is_missing")]
+    ("target", "words"),
+    [
+        ("mistyped", "nvalid partition"),
+        ("broken", "module_that_is_missing"),
+        ("unlaunched", "no-such-mpiexec cannot be run"),
+    ],
 )
 def test_a_wrong_target_fails_the_run_with_the_cause(server, target, words):
-    run = server.wait_for_run(server.submit(TINY, target=target))
+    run = server.wait_for_run(server.submit(TINY | {"ranks": 2}, target=target))
     assert run["status"] == "failed"
     assert words in run["reason"]
 
@@ -111,10 +128,20 @@ def test_doctor_tries_each_target(server):
     assert (verdicts["cluster"], verdicts["mistyped"]) == ("ok", "FAIL")
 
 
-def test_a_vanished_job_is_no_success(server, slurm):
-    run_id = server.submit(TINY, target="closed")
-    server.wait_until(run_id, lambda run: run["job_id"], "the job's id")
+def test_the_solver_keeps_to_one_thread_when_the_job_inherits_nothing(server):
+    run = server.wait_for_run(server.submit(TINY | {"ranks": 2}, target="bare"))
+    assert run["status"] == "converged"
+    assert "threads 1, export ALL" in server.api.get(f"runs/{run['id']}/log").text
+
+
+def test_a_vanished_job_is_no_success(slurm, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", slurm.env["SLURM_CONF"])
+    monkeypatch.setattr("rollforward_server._launchers.slurm._DISK_LAG_SECONDS", 0.5)
+    folder = RunFolder.create(tmp_path, Scenario())
+    follower = Follower(
+        folder, SlurmLauncher(Target(**TARGETS["closed"])).start(folder, Scenario())
+    )
     slurm.forget_all_jobs()
-    run = server.wait_for_run(run_id)
-    assert (run["status"], run["job_state"]) == ("failed", "VANISHED")
-    assert "vanished" in run["reason"]
+    ending = wait_for(lambda: follower.look(0).ending, "the run's end")
+    assert ending.status == "failed"
+    assert "vanished" in ending.reason

@@ -1,15 +1,18 @@
 """What a one-node Slurm cannot be made to do, played by stand-ins for its programs."""
 
 import os
+from types import SimpleNamespace
 
 import pytest
 
 from rollforward._run.folder import RunFolder
 from rollforward._scenario.model import Scenario
-from rollforward_server._launchers.job import LauncherUnreachable
+from rollforward_server._launchers.job import JobState, LaunchError, LauncherUnreachable
 from rollforward_server._launchers.slurm import SlurmLauncher
 from rollforward_server._launchers.targets import Target, load_targets
 from rollforward_server._settings import Settings, SettingsError
+from tests.runner.scenarios import TINY
+from tests.support.live_server import LiveServer
 from tests.support.waiting import wait_for
 
 DOWN = "echo 'error: Unable to contact slurm controller' >&2; exit 1"
@@ -19,11 +22,13 @@ DOWN = "echo 'error: Unable to contact slurm controller' >&2; exit 1"
 def programs(tmp_path, monkeypatch):
     def install(**scripts):
         for name, script in scripts.items():
-            (tmp_path / name).write_text(f"#!/bin/sh\necho {name} >> {tmp_path}/calls\n{script}\n")
+            (tmp_path / name).write_text(
+                f"#!/bin/sh\necho {name} $@ >> {tmp_path}/calls\n{script}\n"
+            )
             (tmp_path / name).chmod(0o755)
 
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    install(sbatch="echo '7;cluster'", squeue="", sacct="exit 1", scancel="")
+    install(sbatch="echo '7;cluster'", squeue="", sacct="exit 1", scancel="", sinfo="")
     return install
 
 
@@ -73,7 +78,85 @@ def test_one_squeue_serves_all_jobs(tmp_path, programs):
     launcher = SlurmLauncher(Target(poll_seconds=3600))
     jobs = [start(tmp_path, launcher, name) for name in "abc"]
     assert {job.state().label for job in jobs * 10} == {"RUNNING"}
-    assert (tmp_path / "calls").read_text().count("squeue") == 1
+    assert (tmp_path / "calls").read_text().count("squeue -") == 1
+
+
+def refusal(limit):
+    return (
+        f"echo 'sbatch: error: {limit}\nsbatch: error: Batch job submission failed: Job violates "
+        "accounting/QOS policy (job submit limit, user size and/or time limits)' >&2; exit 1"
+    )
+
+
+@pytest.mark.parametrize(
+    "limit", ["QOSMaxSubmitJobPerUserLimit", "AssocMaxSubmitJobLimit", "AssocGrpSubmitJobsLimit"]
+)
+def test_after_a_submit_limit_the_launcher_rests(tmp_path, programs, limit):
+    programs(sbatch=refusal(limit))
+    launcher = SlurmLauncher(Target(poll_seconds=3600))
+    assert launcher.ready()
+    with pytest.raises(LauncherUnreachable, match=limit):
+        start(tmp_path, launcher)
+    assert not launcher.ready()
+
+
+def test_a_size_limit_fails_the_run(tmp_path, programs):
+    programs(sbatch=refusal("QOSMaxWallDurationPerJobLimit"))
+    with pytest.raises(LaunchError, match="MaxWall"):
+        start(tmp_path)
+
+
+def test_runs_wait_at_the_submit_limit_and_all_converge(tmp_path, programs):
+    # Of each three calls, it refuses two and runs the script of the third.
+    refuse = (
+        f"[ $(($(grep -c ^sbatch {tmp_path}/calls) % 3)) = 0 ] || {{ {refusal('MaxSubmitJob')}; }}"
+    )
+    programs(sbatch=f'{refuse}\nfor script; do :; done; bash "$script"; echo 7')
+    (tmp_path / "targets.toml").write_text("[site]\npoll_seconds = 0.1")
+    settings = {"targets_file": tmp_path / "targets.toml", "worker_timeout": 2}
+    with LiveServer(tmp_path / "server", **settings) as server:
+        ids = [server.submit(TINY, target="site") for _ in range(2)]
+        assert [server.wait_for_run(run_id)["status"] for run_id in ids] == ["converged"] * 2
+    assert len(calls(tmp_path, "sbatch")) == 6
+
+
+def calls(tmp_path, program):
+    lines = (tmp_path / "calls").read_text().splitlines()
+    return [line.split() for line in lines if line.startswith(program)]
+
+
+def test_a_job_on_another_cluster_is_followed_and_cancelled_there(tmp_path, programs):
+    programs(sbatch="echo '7;far'")
+    start(tmp_path)
+    job = SlurmLauncher(Target(poll_seconds=1e-3)).attach(RunFolder(tmp_path / "a"))
+    job.stop()
+    ending_of(job)
+    for program in ("squeue", "sacct", "scancel"):
+        assert {words[1] for words in calls(tmp_path, program)} == {"--clusters=far"}
+
+
+@pytest.mark.parametrize("options", [["--clusters=far"], ["-M", "far"], ["--mem=0", "-Mfar"]])
+def test_a_job_without_an_id_is_sought_on_the_targets_cluster(tmp_path, programs, options):
+    programs(sbatch=DOWN, squeue="[ $1 = --clusters=far ] && echo '9|PENDING|None|rollforward-a'")
+    with pytest.raises(LauncherUnreachable):
+        start(tmp_path)
+    assert SlurmLauncher(Target(options=options)).attach(RunFolder(tmp_path / "a")).id == "9"
+
+
+@pytest.mark.parametrize("shows_up", [True, False])
+def test_a_jobs_files_may_take_a_minute_to_show(tmp_path, programs, monkeypatch, shows_up):
+    programs(squeue="echo '7|COMPLETED|None|rollforward-a'")
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("rollforward_server._launchers.slurm.time", clock)
+    job = start(tmp_path)
+    for clock.now in (1.0, 2.0, 61.0):
+        assert job.state().phase != "ended"
+    if shows_up:
+        (tmp_path / "a" / "exit_status").write_text("0")
+        assert job.state() == JobState("ended", "COMPLETED")
+    else:
+        clock.now = 70.0
+        assert "left no trace" in job.state().reason
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import subprocess
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import psutil
 
@@ -15,6 +16,20 @@ from rollforward_server._launchers.job import JobState, describe_exit, exit_stat
 
 _MARK_FILE = "process.json"
 _CLOCK_DRIFT_SECONDS = 2.0
+_START_TIME_FIELD = 19  # of /proc/PID/stat, counted from the one after the program's name
+
+
+def _boot_id() -> str | None:
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return None
+
+
+def _start_ticks(pid: int) -> int | None:
+    with suppress(OSError, IndexError):
+        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+        return int(fields[_START_TIME_FIELD])
+    return None
 
 
 @dataclass(frozen=True)
@@ -25,10 +40,14 @@ class ProcessMark:
     """Tells the process from a later one with the same id."""
     warm: bool
     """A warm process outlives the job, and may be busy with another."""
+    boot: str | None = None
+    ticks: int | None = None
+    """Its start since that boot. On Linux these replace `created`, which follows the clock."""
 
     @classmethod
     def of(cls, pid: int, *, warm: bool) -> "ProcessMark":
-        return cls(socket.gethostname(), pid, psutil.Process(pid).create_time(), warm)
+        created = psutil.Process(pid).create_time()
+        return cls(socket.gethostname(), pid, created, warm, _boot_id(), _start_ticks(pid))
 
     @classmethod
     def read(cls, folder: RunFolder) -> "ProcessMark | None":
@@ -51,9 +70,11 @@ class ProcessMark:
     def id_was_reused(self) -> bool:
         with suppress(psutil.Error):
             return not self._is(psutil.Process(self.pid))
-        return self.created < psutil.boot_time()
+        return self.boot != _boot_id() if self.boot else self.created < psutil.boot_time()
 
     def _is(self, process: psutil.Process) -> bool:
+        if self.boot and self.ticks is not None:
+            return (self.boot, self.ticks) == (_boot_id(), _start_ticks(process.pid))
         return abs(process.create_time() - self.created) < _CLOCK_DRIFT_SECONDS
 
 
@@ -62,7 +83,9 @@ class LocalJob:
         self, folder: RunFolder, mark: ProcessMark, child: subprocess.Popen[bytes] | None = None
     ) -> None:
         self.id = str(mark.pid)
-        self._folder, self._mark, self._child = folder, mark, child
+        self._folder = folder
+        self._mark = mark
+        self._child = child
         self._stopped = False
 
     def state(self) -> JobState:
@@ -80,7 +103,9 @@ class LocalJob:
 
     def stop(self) -> None:
         has_moved_on = self._mark.warm and exit_status(self._folder) is not None
-        if self._stopped or has_moved_on or self._mark.id_was_reused():
+        # A child keeps its id until its parent has waited for it.
+        surely_ours = self._child is not None and self._child.returncode is None
+        if self._stopped or has_moved_on or (not surely_ours and self._mark.id_was_reused()):
             return
         self._stopped = True
         stop_job(self._mark.pid)
@@ -94,8 +119,11 @@ class DistantJob:
 
     def __init__(self, folder: RunFolder, mark: ProcessMark, patience: float) -> None:
         self.id = str(mark.pid)
-        self._folder, self._host, self._patience = folder, mark.host, patience
-        self._size, self._grew_at = 0, time.monotonic()
+        self._folder = folder
+        self._host = mark.host
+        self._patience = patience
+        self._size = 0
+        self._grew_at = time.monotonic()
         self._given_up = False
 
     def state(self) -> JobState:
@@ -103,7 +131,8 @@ class DistantJob:
             return JobState("ended", describe_exit(status))
         size = self._folder.events.stat().st_size if self._folder.events.exists() else 0
         if size > self._size:
-            self._size, self._grew_at = size, time.monotonic()
+            self._size = size
+            self._grew_at = time.monotonic()
         if self._given_up or time.monotonic() - self._grew_at > self._patience:
             reason = f"The worker on {self._host} died, and the solver there fell silent."
             return JobState("ended", "lost", reason)

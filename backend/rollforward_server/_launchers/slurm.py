@@ -4,12 +4,12 @@ import logging
 import math
 import time
 from contextlib import suppress
+from functools import cache
 
 from rollforward._run.folder import RunFolder
 from rollforward._scenario.model import Scenario
 from rollforward_server._launchers.job import (
     JobState,
-    LaunchError,
     LauncherUnreachable,
     describe_exit,
     exit_status,
@@ -19,6 +19,8 @@ from rollforward_server._launchers.slurm_commands import (
     WAITING,
     Listed,
     call,
+    cancel,
+    hosts_down,
     list_jobs,
     look_up_ended,
 )
@@ -33,20 +35,26 @@ from rollforward_server._launchers.targets import Target
 
 _ID_FILE = "slurm_job"
 _HURRIED_POLL_SECONDS = 2.0
+_DISK_LAG_SECONDS = 65.0  # By default, NFS may deny for 60 s that a new file exists.
+_OWN_ENDINGS = ("COMPLETED", "FAILED", "VANISHED")
 _log = logging.getLogger(__name__)
 
 
 class Listing:
-    """One squeue call serves all jobs, and only when the last is too old."""
+    """One squeue call serves all jobs on a cluster, and only when the last is too old."""
 
-    def __init__(self) -> None:
+    def __init__(self, cluster: str) -> None:
+        self.cluster = cluster
+        self._down: set[str] | None = None
         self.jobs: dict[str, Listed] = {}
         self.taken_at = self._tried_at = -math.inf
 
     def refresh(self) -> None:
         asked_at = time.monotonic()
         try:
-            self.jobs, self.taken_at = list_jobs(), asked_at
+            self.jobs = list_jobs(self.cluster)
+            self.taken_at = asked_at
+            self._down = None
         finally:
             self._tried_at = time.monotonic()
 
@@ -58,18 +66,28 @@ class Listing:
         except LauncherUnreachable as error:
             _log.warning("Slurm does not answer: %s", error)
 
+    def is_down(self, host: str) -> bool:
+        if self._down is None:
+            self._down = hosts_down(self.cluster)
+        return host in self._down
+
 
 class SlurmJob:
     def __init__(self, job_id: str, folder: RunFolder, listing: Listing, interval: float) -> None:
         self.id = job_id
-        self._folder, self._listing, self._interval = folder, listing, interval
+        self._folder = folder
+        self._listing = listing
+        self._interval = interval
         self._known_since = time.monotonic()
         self._cancel_sent_at = -math.inf
         self._ending: JobState | None = None
         self._ending_counts_at = math.inf
+        self._awaits_exit_status = False
 
     def state(self) -> JobState:
         status = exit_status(self._folder)
+        if self._awaits_exit_status and status is not None:
+            self._ending = None
         if self._ending is None:
             stopped = self._cancel_sent_at > -math.inf
             if status == 0 and not stopped:
@@ -82,6 +100,9 @@ class SlurmJob:
                 self._ending = state
             # A network disk may show the job's last lines some time after it has ended.
             lag = 0 if stopped or status is not None else self._interval
+            self._awaits_exit_status = lag > 0 and self._ending.label in _OWN_ENDINGS
+            if self._awaits_exit_status:
+                lag = _DISK_LAG_SECONDS
             self._ending_counts_at = time.monotonic() + lag
         if time.monotonic() < self._ending_counts_at:
             return JobState("running" if self._has_started() else "waiting", self._ending.label)
@@ -91,8 +112,7 @@ class SlurmJob:
         if self._ending or time.monotonic() - self._cancel_sent_at < self._interval:
             return
         self._cancel_sent_at = time.monotonic()
-        with suppress(LaunchError, LauncherUnreachable):
-            call("scancel", f"--name={job_name(self._folder)}")
+        cancel(job_name(self._folder), self._listing.cluster)
 
     def _has_started(self) -> bool:
         return (self._folder.path / STARTED_MARK).exists()
@@ -111,7 +131,7 @@ class SlurmJob:
         listed = self._listing.jobs.get(job_name(self._folder))
         if listed is None and self._listing.taken_at < self._known_since:
             listed = Listed(self.id, "PENDING")
-        listed = listed or look_up_ended(self.id)
+        listed = listed or look_up_ended(self.id, self._listing.cluster)
         if listed is None:
             if status is not None:
                 return JobState("ended", describe_exit(status))
@@ -132,33 +152,41 @@ class SlurmJob:
 class SlurmLauncher:
     def __init__(self, target: Target) -> None:
         self._target = target
-        self._listing = Listing()
+        self._listing = cache(Listing)
+        self._refused_at = -math.inf
 
     def ready(self) -> bool:
-        return True
+        return time.monotonic() - self._refused_at > self._target.poll_seconds
 
     def start(self, folder: RunFolder, scenario: Scenario) -> SlurmJob:
         script = batch_script(self._target, folder, scenario)
         (folder.path / SCRIPT_FILE).write_text(script, "utf-8")
-        answer = call(*sbatch_command(self._target, folder, scenario))
-        return self._remember(folder, answer.split()[-1].partition(";")[0])
+        try:
+            answer = call(*sbatch_command(self._target, folder, scenario))
+        except LauncherUnreachable:
+            self._refused_at = time.monotonic()
+            raise
+        return self._remember(folder, answer.split()[-1])
 
     def attach(self, folder: RunFolder) -> SlurmJob | None:
         if not (folder.path / SCRIPT_FILE).exists():
             return None
         with suppress(FileNotFoundError):
-            if job_id := (folder.path / _ID_FILE).read_text():
-                return self._job(folder, job_id)
+            if address := (folder.path / _ID_FILE).read_text():
+                return self._job(folder, address)
         # The worker died, or sbatch gave no answer, before the id was written down.
-        self._listing.refresh()
-        if listed := self._listing.jobs.get(job_name(folder)):
-            return self._remember(folder, listed.id)
+        listing = self._listing(self._target.clusters)
+        listing.refresh()
+        if listed := listing.jobs.get(job_name(folder)):
+            return self._remember(folder, f"{listed.id};{listing.cluster}")
         return self._job(folder, "unknown") if (folder.path / STARTED_MARK).exists() else None
 
-    def _remember(self, folder: RunFolder, job_id: str) -> SlurmJob:
+    def _remember(self, folder: RunFolder, address: str) -> SlurmJob:
         with suppress(OSError):  # The job is in the queue, so it must be followed in any case.
-            (folder.path / _ID_FILE).write_text(job_id)
-        return self._job(folder, job_id)
+            (folder.path / _ID_FILE).write_text(address)
+        return self._job(folder, address)
 
-    def _job(self, folder: RunFolder, job_id: str) -> SlurmJob:
-        return SlurmJob(job_id, folder, self._listing, self._target.poll_seconds)
+    def _job(self, folder: RunFolder, address: str) -> SlurmJob:
+        """`address` is as sbatch prints it: the id, and after a semicolon any other cluster."""
+        job_id, _, cluster = address.partition(";")
+        return SlurmJob(job_id, folder, self._listing(cluster), self._target.poll_seconds)

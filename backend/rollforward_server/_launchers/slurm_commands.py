@@ -1,6 +1,7 @@
 """Slurm's command-line programs, and how to read what they print."""
 
 import subprocess
+from contextlib import suppress
 from typing import NamedTuple
 
 from rollforward_server._launchers.job import (
@@ -25,6 +26,8 @@ ENDINGS = {
 """With what to tell the user, unless the job ended by itself."""
 
 _PASSING_TROUBLE = ("Unable to contact", "timed out", "temporarily unavailable", "Zero Bytes")
+# These pass when jobs end. The message's next line is the same for size and time limits.
+_SUBMIT_LIMITS = ("MaxSubmitJob", "GrpSubmitJob")
 _PATIENCE = 60.0
 
 
@@ -40,7 +43,7 @@ def call(*command: str) -> str:
     environment = {
         name: value
         for name, value in solver_environment().items()
-        if not name.startswith(("SQUEUE_", "SCANCEL_", "SACCT_"))
+        if not name.startswith(("SQUEUE_", "SCANCEL_", "SACCT_", "SINFO_"))
     }
     try:
         done = subprocess.run(
@@ -58,15 +61,21 @@ def call(*command: str) -> str:
     if done.returncode == 0:
         return done.stdout
     message = done.stderr.strip() or f"{command[0]} ended with status {done.returncode}."
-    if any(words in message for words in _PASSING_TROUBLE):
+    if any(words in message for words in (*_PASSING_TROUBLE, *_SUBMIT_LIMITS)):
         raise LauncherUnreachable(message)
     raise LaunchError(message)
 
 
-def list_jobs() -> dict[str, Listed]:
+def _on(cluster: str) -> list[str]:
+    """The flag for another cluster than the worker's own, whose name here is empty."""
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def list_jobs(cluster: str) -> dict[str, Listed]:
     """All of this user's jobs that Slurm still remembers, by name."""
+    flags = ["--me", "--all", "--states=all", "-h", "--format=%i|%T|%r|%j"]
     try:
-        lines = call("squeue", "--me", "--all", "--states=all", "-h", "--format=%i|%T|%r|%j")
+        lines = call("squeue", *_on(cluster), *flags)
     except LaunchError as error:
         raise LauncherUnreachable(str(error)) from None
     jobs: dict[str, Listed] = {}
@@ -80,10 +89,26 @@ def list_jobs() -> dict[str, Listed]:
     return jobs
 
 
-def look_up_ended(job_id: str) -> Listed | None:
+def look_up_ended(job_id: str, cluster: str) -> Listed | None:
     """What accounting knows of a job that has left the queue. Many sites keep none."""
     try:
-        words = call("sacct", "-nXP", f"--jobs={job_id}", "--format=State").split()
+        words = call("sacct", *_on(cluster), "-nXP", f"--jobs={job_id}", "--format=State").split()
     except (LaunchError, LauncherUnreachable):
         return None
     return Listed(job_id, words[0]) if words and words[0] in ENDINGS else None
+
+
+def cancel(name: str, cluster: str) -> None:
+    for one in cluster.split(","):  # scancel takes no list
+        with suppress(LaunchError, LauncherUnreachable):
+            call("scancel", *_on(one), f"--name={name}")
+
+
+def hosts_down(cluster: str) -> set[str]:
+    """Those that Slurm has given up."""
+    try:
+        lines = call("sinfo", *_on(cluster), "--all", "--Node", "-h", "--format=%N|%T")
+    except (LaunchError, LauncherUnreachable):
+        return set()
+    states = (line.partition("|") for line in lines.splitlines())
+    return {host for host, _, state in states if state.startswith("down")}

@@ -6,8 +6,9 @@ wrote stays in the folder's `run.json`, which no shell reads.
 
 import shlex
 
+from rollforward._cluster.site import Site
 from rollforward._run.folder import RunFolder
-from rollforward._run.launch import job_command, prepare_command
+from rollforward._run.launch import job_command, job_environment, prepare_command
 from rollforward._scenario.model import Scenario
 from rollforward_server._launchers.job import EXIT_FILE
 from rollforward_server._launchers.targets import Target
@@ -21,7 +22,8 @@ def job_name(folder: RunFolder) -> str:
 
 
 def batch_script(target: Target, folder: RunFolder, scenario: Scenario) -> str:
-    launch = shlex.split(target.launch) if target.launch else None
+    # With --export=NONE, the job inherits nothing, and nor would its steps.
+    variables = job_environment() | {"SLURM_EXPORT_ENV": "ALL"}
     lines = [
         "#!/bin/bash",
         f"cd {shlex.quote(str(folder.path))} || exit",
@@ -30,15 +32,25 @@ def batch_script(target: Target, folder: RunFolder, scenario: Scenario) -> str:
         f"mkdir {STARTED_MARK} || exit",
         "(",
         "set -e",
+        shlex.join(["export", *(f"{name}={value}" for name, value in variables.items())]),
         *target.setup,
         shlex.join(prepare_command(target.python)),
-        shlex.join(job_command(folder, scenario, python=target.python, mpiexec=launch)),
+        shlex.join(_solver_command(target, folder, scenario)),
         ")",
         "status=$?",
         f"echo $status > {EXIT_FILE}",
         "exit $status",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _solver_command(target: Target, folder: RunFolder, scenario: Scenario) -> list[str]:
+    """Only the job can choose the launcher's flags: `setup` may bring another MPI."""
+    if scenario.processes == 1:
+        return job_command(folder, scenario, python=target.python)
+    site = Site(**target.model_dump(include=set(Site.model_fields)))
+    program = [target.python, "-P", "-m", "rollforward._cluster.batch"]
+    return [*program, str(folder.path), site.model_dump_json()]
 
 
 def sbatch_command(target: Target, folder: RunFolder, scenario: Scenario) -> list[str]:

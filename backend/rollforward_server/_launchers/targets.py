@@ -23,6 +23,7 @@ class Target(BaseModel):
     options: list[str] = []
     setup: list[str] = []
     launch: str | None = None
+    mpi_library: str | None = Field(None, min_length=1)
     python: str = sys.executable
     max_jobs: int = Field(50, ge=1)
     poll_seconds: float = Field(30.0, gt=0)
@@ -32,6 +33,12 @@ class Target(BaseModel):
     def _splits_into_words(cls, launch: str | None) -> str | None:
         shlex.split(launch or "")
         return launch
+
+    @property
+    def clusters(self) -> str:
+        """Those that `options` send jobs to; empty for the worker's own."""
+        found = re.findall(r"(?:^| )(?:--clusters?[= ]|-M ?)(\S+)", " ".join(self.options))
+        return found[-1] if found else ""
 
 
 def load_targets(settings: Settings) -> dict[str, Target]:

@@ -15,6 +15,7 @@ from rollforward._records.events import (
     Staffed,
     Started,
     Stepped,
+    is_next_step,
 )
 from rollforward_server._storage.columns import now
 from rollforward_server._storage.facets import index_state
@@ -63,7 +64,9 @@ def end_run(
 def cancel_waiting(session: Session, runs: Sequence[Run]) -> None:
     """End runs that no worker has claimed, thousands at a time."""
     for run in runs:
-        run.status, run.reason, run.finished_at = "cancelled", "Cancelled before it started.", now()
+        run.status = "cancelled"
+        run.reason = "Cancelled before it started."
+        run.finished_at = now()
     announce_status(session, *runs)
     index_state(session, *runs, keys=["status"])
 
@@ -94,7 +97,7 @@ def _set_status(session: Session, run: Run, status: str) -> None:
 def _is_repeat(session: Session, run: Run, event: Event, row: RunEvent) -> bool:
     """After a death, the next writer says again what it cannot be sure was written."""
     if isinstance(event, Stepped):
-        return event.index != run.steps
+        return not is_next_step(event.index, run.steps)
     same = select(RunEvent.number).filter_by(
         run_number=run.number, kind=row.kind, position=row.position
     )
@@ -106,13 +109,19 @@ def _is_repeat(session: Session, run: Run, event: Event, row: RunEvent) -> bool:
 def _summarise(session: Session, run: Run, event: Event) -> None:
     match event:
         case Started():
-            run.dofs, run.subdomains = event.dofs, event.subdomains
+            run.dofs = event.dofs
+            run.subdomains = event.subdomains
             run.setup_seconds = event.setup_seconds
             if event.provenance.get("solver_version") != run.reusable_by:
                 run.reusable_by = None
             mark_running(session, run)
         case Stepped():
-            run.steps, run.cycles = run.steps + 1, event.step.cycle
+            if event.index > run.steps:  # a history with a gap must not stand for later runs
+                run.reusable_by = None
+            run.steps = event.index + 1
+            run.cycles = event.step.cycle
+        case Staffed() if event.relaunches:
+            run.reusable_by = None
         case Staffed() if any(process.state == "dead" for process in event.processes):
             if not any(fault["mode"] == "kill" for fault in run.scenario["faults"]):
                 run.reusable_by = None

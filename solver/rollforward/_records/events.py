@@ -75,6 +75,21 @@ class Sliced(BaseModel):
     """The file for ParaView, by its name in the folder's `fields`."""
 
 
+class FaultSliced(BaseModel):
+    """The error on a plane through the lost subdomains, at one moment of a fault."""
+
+    event: Literal["fault_fields"] = "fault_fields"
+    step: int
+    """The fault's index in the history, as in its recovery."""
+    moment: Literal["before", "after", "recoupled"]
+    axis: Literal["x", "y", "z"]
+    position: float
+    horizontal: list[float]
+    vertical: list[float]
+    error: Packed
+    """Row by row; NaN outside the domain."""
+
+
 class Noticed(BaseModel):
     event: Literal["notice"] = "notice"
     text: str
@@ -94,14 +109,21 @@ class Failed(BaseModel):
     """Set, if only to "", when the scenario is to blame."""
 
 
-Event = Started | Staffed | Stepped | Recovered | Sliced | Noticed | Finished | Failed
+Event = Started | Staffed | Stepped | Recovered | Sliced | FaultSliced | Noticed | Finished | Failed
 _PARSER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="event")])
+_LONGEST_GAP = 1000
+_LAST_GAP = 100_000
+
+
+def parse_event(line: str | bytes) -> Event:
+    return _PARSER.validate_json(line)
 
 
 def read_events(path: Path, offset: int = 0) -> tuple[list[Event], int]:
     """The whole lines from byte `offset` on, and the offset to go on from.
 
-    A line that is no event was cut short by its writer's death, and the next writer repeats it.
+    A line that is no event is left out. If its writer's death cut it short, the next writer
+    repeats it; if the disk damaged it, `apply_event` reports the gap.
     """
     try:
         with path.open("rb") as file:
@@ -113,10 +135,15 @@ def read_events(path: Path, offset: int = 0) -> tuple[list[Event], int]:
     events = []
     for line in whole.split(b"\n")[:-1]:
         try:
-            events.append(_PARSER.validate_json(line))
+            events.append(parse_event(line))
         except ValidationError:
             continue
     return events, offset + len(whole)
+
+
+def is_next_step(index: int, steps: int) -> bool:
+    """Whether a history of so many steps takes this one. A damaged index must not fill memory."""
+    return index == steps or steps < index <= min(steps + _LONGEST_GAP, _LAST_GAP)
 
 
 def apply_event(result: Result, event: Event) -> None:
@@ -126,12 +153,15 @@ def apply_event(result: Result, event: Event) -> None:
     match event:
         case Started():
             result.status = "running"
-            result.dofs, result.subdomains = event.dofs, event.subdomains
-            result.setup_seconds, result.provenance = event.setup_seconds, event.provenance
+            result.dofs = event.dofs
+            result.subdomains = event.subdomains
+            result.setup_seconds = event.setup_seconds
+            result.provenance = event.provenance
         case Staffed():
             result.processes = event.processes
             result.relaunches = event.relaunches
-        case Stepped() if event.index == len(result.history):
+        case Stepped() if is_next_step(event.index, len(result.history)):
+            _bridge_gap(result, event.index)
             result.history.append(event.step)
             result.cycles = event.step.cycle
         case Recovered():
@@ -141,6 +171,22 @@ def apply_event(result: Result, event: Event) -> None:
         case Finished():
             for name, value in event.summary:
                 setattr(result, name, value)
-            result.timings, result.traffic = event.timings, event.traffic
+            result.timings = event.timings
+            result.traffic = event.traffic
         case Failed():
-            result.status, result.reason = "failed", event.reason
+            result.status = "failed"
+            result.reason = event.reason
+
+
+def _bridge_gap(result: Result, index: int) -> None:
+    """Blank steps stand for the missing ones, since recoveries name steps by their places."""
+    first = len(result.history)
+    if first == index:
+        return
+    blank = Step(phase="global", time=0, cycle=0, estimate=None, residual=None)
+    if result.history:
+        moment = result.history[-1].model_dump(include={"time", "cycle", "seconds"})
+        blank = blank.model_copy(update=moment)
+    result.history += [blank] * (index - first)
+    which = f"Step {first} is" if index == first + 1 else f"Steps {first} to {index - 1} are"
+    result.notices.append(f"{which} blank: the run's file of events is damaged there.")

@@ -22,7 +22,7 @@ class Interruption:
 
 @dataclass
 class Schedule:
-    """The faults still to come. Their places are subdomains or a rank, no longer points."""
+    """The faults still to come. Their places are subdomains, a rank or a host, no longer points."""
 
     planned: list[Fault]
     random: list[tuple[float, Fault]]
@@ -31,6 +31,8 @@ class Schedule:
     """Those that someone wants at once."""
     to_kill: list[int] = field(default_factory=list)
     """Ranks that are to die now. Another death may come between the sentence and the kill."""
+    to_crash: list[str] = field(default_factory=list)
+    """The hosts that are to go down with them."""
     first_held_back: float = math.inf
     """The modelled time of the first random fault beyond `max_faults`."""
     struck_after: int = -1
@@ -113,7 +115,7 @@ def _locate(fault: Fault, index: int, mesh: Mesh) -> Fault:
     if fault.subdomains and max(fault.subdomains) >= mesh.subdomains:
         message = f"there is no subdomain {max(fault.subdomains)}; use 0 to {mesh.subdomains - 1}"
         raise ScenarioError(f"faults.{index}.subdomains", message)
-    if fault.subdomains or fault.rank is not None:
+    if fault.subdomains or fault.rank is not None or fault.host is not None:
         return fault
     centre = (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2
     nearest = mesh.nearest_subdomain(fault.at or centre.tolist())

@@ -11,7 +11,27 @@ from rollforward._parallel.communicator import RankDied
 from rollforward._parallel.shares import replace_dead
 from rollforward._records.events import Staffed
 from rollforward._records.results import Process
+from rollforward._recovery.schedule import casualties
 from rollforward._run.context import RunContext
+from rollforward._scenario.model import Fault
+
+
+def strike(run: RunContext, faults: list[Fault]) -> None:
+    """Note in the state what these faults erase, and whom they kill."""
+    state = run.state
+    placed = [fault for fault in faults if fault.host is None]
+    for fault in faults:
+        if fault.rank is not None and fault.rank not in state.owner:
+            run.notice(f"Rank {fault.rank} held no subdomain when its fault came.")
+        if fault.host is not None:
+            host = state.host_names[fault.host]
+            ranks = [rank for rank in run.job.world.members if state.hosts[rank][0] == host]
+            placed += [Fault(rank=rank, mode=fault.mode) for rank in ranks]
+            if not np.isin(state.owner, ranks).any():
+                run.notice(f"Host {fault.host}, {host}, held no subdomain when its fault came.")
+            if ranks and fault.mode == "kill":
+                state.schedule.to_crash.append(host)
+    state.erased, state.schedule.to_kill = casualties(placed, state.owner)
 
 
 def kill(run: RunContext) -> None:
@@ -28,6 +48,7 @@ def kill(run: RunContext) -> None:
         theirs = np.flatnonzero(np.isin(state.owner, victims)).tolist()
         state.erased = sorted({*state.erased, *theirs})
     state.schedule.to_kill = []
+    state.schedule.to_crash = []
 
 
 class _Execution:

@@ -32,7 +32,8 @@ class Journal:
             if text and not text.endswith(b"\n"):
                 append_line(self.folder.events, "")
             written = list(map(_gist, read_events(self.folder.events)[0]))
-        ours, theirs = list(map(_gist, events)), written[-len(events) :]
+        ours = list(map(_gist, events))
+        theirs = written[-len(events) :]
         overlap = max(n for n in range(len(theirs) + 1) if ours[:n] == theirs[len(theirs) - n :])
         self.write(events[overlap:])
 
@@ -44,6 +45,10 @@ def _gist(event: Event) -> object:
             return event.event, event.index
         case "fields":
             return event.event, event.cycle
+        case "fault_fields":
+            return event.event, event.step, event.moment
+        case "processes":
+            return event.processes
         case "recovery":
             record = event.recovery
             return (

@@ -17,6 +17,7 @@ from rollforward._multigrid.diagnostics import extreme_eigenvalues
 from rollforward._multigrid.whole import WholeProblem
 from rollforward._parallel.communicator import Communicator, Job, RankDied, await_note
 from rollforward._parallel.shares import share_out
+from rollforward._parallel.transport import mpi_facts
 from rollforward._records.events import Started, pack
 from rollforward._records.results import Result
 from rollforward._recovery.schedule import Schedule
@@ -64,6 +65,14 @@ def _refuse(error: ScenarioError, run: RunContext) -> None:
     raise error
 
 
+def _check_hosts(scenario: Scenario, hosts: int) -> None:
+    for index, fault in enumerate(scenario.faults):
+        if fault.host is not None and fault.host >= hosts:
+            have = "only host 0" if hosts == 1 else f"the hosts 0 to {hosts - 1}"
+            message = f"there is no host {fault.host}; this run has {have}"
+            raise ScenarioError(f"faults.{index}.host", message)
+
+
 class _Rank:
     def __init__(self, job: Job, run_id: str, scenario: Scenario, journal: Journal) -> None:
         hosts = dict(enumerate(job.world.allgather((socket.gethostname(), os.getpid()))))
@@ -73,6 +82,8 @@ class _Rank:
         workers = list(range(scenario.ranks))
         owner = share_out(np.bincount(whole.mesh.subdomain), workers)
         state = RunState(Result(id=run_id, scenario=scenario), schedule, owner, workers, hosts)
+        state.host_names = list(dict.fromkeys(host for host, _ in hosts.values()))
+        _check_hosts(scenario, len(state.host_names))
         self._run = RunContext(job, whole, state, journal)
 
     def _read(self, scenario: Scenario) -> tuple[WholeProblem, Schedule]:
@@ -138,7 +149,7 @@ class _Rank:
             subdomains=len(nodes),
             nodes=pack(nodes),
             setup_seconds=time.perf_counter() - self._begun,
-            provenance=provenance(),
+            provenance=provenance() | mpi_facts(len(run.state.host_names)),
         )
         run.emit(started)
         run.emit(staffing(run))

@@ -34,6 +34,8 @@ class RunState:
     workers: list[int]
     hosts: dict[int, tuple[str, int]] = field(default_factory=dict)
     """Host and process id of each rank."""
+    host_names: list[str] = field(default_factory=list)
+    """In the order in which faults number them."""
     version: int = 0
 
     cycle: int = 0
