@@ -29,7 +29,7 @@ def bare_mesh(settings: MeshSettings) -> tuple[Mesh, Names]:
         return cube_mesh(settings.divisions, settings.coarse_refinements), Names()
     if settings.kind == "shell":
         return shell_mesh(settings.divisions, settings.layers, settings.coarse_refinements), Names()
-    # Only files need SciPy's search trees and a reading process.
+    # Only files need the readers and their process.
     from rollforward._meshes.file import file_mesh
     from rollforward._meshes.formats.isolation import read_contents
 
