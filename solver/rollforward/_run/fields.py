@@ -1,7 +1,7 @@
 """Pointwise solution, estimate, error and residual: on a plane, and as a file for ParaView."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from rollforward._kernels.lanes import LANES
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.diagnostics import residual_field
 from rollforward._multigrid.estimator import estimate_field
-from rollforward._records.events import Sliced, pack
+from rollforward._records.events import FaultSliced, Sliced, pack
 from rollforward._run.context import RunContext
 
 _PIXELS = 129
+_FAULTS_SHOWN = 5
 _VTU_NODES = 350_000  # one rank writes the file, so it must not grow with the fine grid
 
 
@@ -24,7 +25,8 @@ def save_fields(run: RunContext) -> None:
     solution = run.discrete_solution()
     with run.off_the_clock("fields"):
         settings = run.scenario.solver.model_copy(update={"norm": "l2"})
-        multigrid, u = Multigrid(run.multigrid.domain, settings), run.whole.grid.finest.u
+        multigrid = Multigrid(run.multigrid.domain, settings)
+        u = run.whole.grid.finest.u
         multigrid.estimate()
         fields = {
             "solution": u,
@@ -33,11 +35,47 @@ def save_fields(run: RunContext) -> None:
             "residual": residual_field(multigrid.finest),
         }
         run.multigrid.finest.forget()
-        event = _slice(run, fields)
+        output = run.scenario.output
+        along = run.whole.mesh.points[:, "xyz".index(output.slice_axis)]
+        position = along.min() + output.slice_position * np.ptp(along)
+        plane, images = _slice(run, position, list(fields.values()))
+        event = Sliced(
+            cycle=run.state.cycle, **plane, values=dict(zip(fields, images, strict=True))
+        )
         if run.scenario.output.vtu and run.journal.folder:
             event.vtu = f"cycle-{run.state.cycle:04}.vtu"
             _write_vtu(run, fields, run.journal.folder.fields / event.vtu)
     run.emit(event)
+
+
+def show_fault(run: RunContext, moment: Literal["before", "after", "recoupled"]) -> None:
+    """Save the error on a plane through the lost subdomains, if the scenario asks for that.
+
+    For `before`, the casualties must be chosen; for the others, the recovery's record be made.
+    """
+    state = run.state
+    if not run.scenario.output.fault_fields:
+        return
+    if moment == "before" or state.recovery is None:
+        killed = np.flatnonzero(np.isin(state.owner, state.schedule.to_kill)).tolist()
+        if not (state.erased or killed):
+            return
+        lost = [*state.recovering, *state.erased, *killed]
+        step = len(state.result.history)
+    else:
+        lost = state.recovery.subdomains
+        step = state.recovery.step
+    if sum(each.step < step for each in state.result.recoveries) >= _FAULTS_SHOWN:
+        return
+    solution = run.discrete_solution()
+    with run.off_the_clock("fields"):
+        mesh = run.whole.mesh
+        centres = mesh.points[mesh.cells[run.whole.blocks_of(lost)]].mean(axis=1)
+        # The mean itself may lie between the lost parts.
+        middle = centres[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
+        position = middle["xyz".index(run.scenario.output.slice_axis)]
+        plane, (error,) = _slice(run, position, [solution - run.whole.grid.finest.u])
+    run.emit(FaultSliced(step=step, moment=moment, **plane, error=error))
 
 
 class _Samples(NamedTuple):
@@ -47,24 +85,26 @@ class _Samples(NamedTuple):
     """In the block's lattice, scaled to size 1."""
 
 
-def _slice(run: RunContext, fields: dict[str, Floats]) -> Sliced:
-    output, points, grid = run.scenario.output, run.whole.mesh.points, run.whole.grid
-    normal, low, high = "xyz".index(output.slice_axis), points.min(axis=0), points.max(axis=0)
-    axes = [np.linspace(low[k], high[k], _PIXELS) for k in range(3)]
-    axes[normal] = low[normal : normal + 1] + output.slice_position * (high - low)[normal]
+def _slice(run: RunContext, at: float, fields: list[Floats]) -> tuple[dict[str, Any], list[str]]:
+    """The plane, as both events describe it, and each field's packed values on it."""
+    grid = run.whole.grid
+    normal = "xyz".index(run.scenario.output.slice_axis)
+    axes = [np.linspace(along.min(), along.max(), _PIXELS) for along in grid.mesh.points.T]
+    axes[normal] = np.array([at])
     samples = _locate(grid, axes)
 
     # Linear interpolation in the lattice cell whose path takes the axes by falling remainder.
     position = (
         np.minimum.accumulate(np.clip(samples.position, 0, 1 - 1e-12), axis=1) * grid.finest.size
     )
-    origin, remainder = position.astype(np.int64), position % 1
+    origin = position.astype(np.int64)
+    remainder = position % 1
     order = np.argsort(-remainder, axis=1, kind="stable")
     path = np.cumsum(np.eye(3, dtype=np.int64)[order], axis=1)
     nodes = index_of(origin[:, None] + np.pad(path, ((0, 0), (1, 0), (0, 0))))
     weights = -np.diff(np.take_along_axis(remainder, order, 1), axis=1, prepend=1.0, append=0.0)
     group, lane = np.divmod(samples.block[:, None], LANES)
-    values = [(field[group, nodes, lane] * weights).sum(axis=1) for field in fields.values()]
+    values = [(field[group, nodes, lane] * weights).sum(axis=1) for field in fields]
     sums = np.array(
         [np.bincount(samples.pixel, each, _PIXELS**2) for each in (None, *values)], float
     )
@@ -72,21 +112,16 @@ def _slice(run: RunContext, fields: dict[str, Floats]) -> Sliced:
 
     images = (sums[1:] / sums[0]).reshape(-1, _PIXELS, _PIXELS).transpose(0, 2, 1)
     horizontal, vertical = (axes[k].tolist() for k in range(3) if k != normal)
-    return Sliced(
-        cycle=run.state.cycle,
-        axis=output.slice_axis,
-        position=float(axes[normal][0]),
-        horizontal=horizontal,
-        vertical=vertical,
-        values=dict(zip(fields, map(pack, images), strict=True)),
-    )
+    plane = {"axis": "xyz"[normal], "position": at, "horizontal": horizontal, "vertical": vertical}
+    return plane, list(map(pack, images))
 
 
 def _locate(grid: Grid, axes: list[Floats]) -> _Samples:
     """The points of a tensor grid that lie in each of this rank's blocks."""
     corners = grid.mesh.points[grid.mesh.cells[grid.blocks]]
     margin = 1e-9 * np.ptp(corners, axis=1)
-    lows, highs = (corners.min(axis=1) - margin).T, (corners.max(axis=1) + margin).T
+    lows = (corners.min(axis=1) - margin).T
+    highs = (corners.max(axis=1) + margin).T
     first = np.array([np.searchsorted(axis, low) for axis, low in zip(axes, lows, strict=True)])
     extent = (
         np.array([np.searchsorted(axis, high) for axis, high in zip(axes, highs, strict=True)])
@@ -112,7 +147,8 @@ def _locate(grid: Grid, axes: list[Floats]) -> _Samples:
 def _write_vtu(run: RunContext, fields: dict[str, Floats], path: Path) -> None:
     import meshio
 
-    grid, mesh = run.whole.grid, run.whole.mesh
+    grid = run.whole.grid
+    mesh = run.whole.mesh
     sizes = [
         level.size for level in grid.levels if level.lattice.count * len(mesh.cells) <= _VTU_NODES
     ]
