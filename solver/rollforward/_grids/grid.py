@@ -9,6 +9,7 @@ import numpy as np
 from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.numbering import Patch
 from rollforward._grids.operator import Operator
+from rollforward._grids.patching import Patching
 from rollforward._grids.reference import lattice
 from rollforward._grids.storage import aligned_zeros, interleave, paired
 from rollforward._kernels.fields import read_surfaces, write_surfaces
@@ -47,6 +48,15 @@ class GridLevel:
         twin.rhs = np.zeros_like(self.rhs)
         return twin
 
+    @cached_property
+    def doubles(self) -> "GridLevel":
+        """Likewise, in double precision."""
+        twin = copy(self)
+        twin.u = aligned_zeros(self.u.shape)
+        twin.f = aligned_zeros(self.u.shape)
+        twin.rhs = np.zeros_like(self.rhs)
+        return twin
+
     def read_skeleton(self, field: Floats) -> Floats:
         values = np.empty(len(self.rhs))
         read_surfaces(field, self.lattice.surface.nodes, self.slots, values)
@@ -72,6 +82,10 @@ class Grid:
         for k in range(depth + 1):
             self.levels.append(GridLevel(self.patch, 2**k, self.levels[-1] if k else None))
         self.finest = self.levels[-1]
+
+    @cached_property
+    def patching(self) -> Patching:
+        return Patching(self.operator)
 
     def couplings(self, free: Flags) -> Couplings:
         """`free` says which of the mesh's primitives are unknown."""

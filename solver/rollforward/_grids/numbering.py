@@ -33,7 +33,7 @@ class Patch:
         self._parts = self.local[mesh.topology.primitives[blocks]]
 
     @cached_property
-    def _orientations(self) -> tuple[Ints, Ints]:
+    def orientations(self) -> tuple[Ints, Ints]:
         """The corner orders that occur, of 24, and which one each block has."""
         orders = np.argsort(self.mesh.cells[self.blocks], axis=1)
         _, first, which = np.unique(
@@ -48,7 +48,7 @@ class Patch:
 
     def slots(self, lattice: Lattice) -> Ints:
         """The skeleton's number for each block's surface nodes."""
-        orders, which = self._orientations
+        orders, which = self.orientations
         positions = np.array([lattice.positions(order) for order in orders], np.uint32)
         slots: Ints = self.starts(lattice.size)[self._parts].take(lattice.parts, axis=1)
         slots += positions.reshape(len(orders), len(lattice.parts))[which]

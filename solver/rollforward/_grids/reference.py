@@ -54,6 +54,12 @@ KIND_OF = np.full((16, 7), -1)
 KIND_OF[tuple(zip(*EDGE_KINDS, strict=True))] = range(len(EDGE_KINDS))
 
 
+def kinds_by_support() -> Ints:
+    """The kind of the edge that leaves a node with some support in some direction."""
+    kinds: Ints = KIND_OF[np.arange(16)[:, None] | _MOVES, np.arange(7)]
+    return kinds
+
+
 def kind_along(span: int, corners: tuple[int, ...]) -> int:
     """The kind of the edges within `span` that are parallel to the line between two corners."""
     return int(KIND_OF[span, list(_MOVES).index((1 << corners[0]) | (1 << corners[1]))])

@@ -13,11 +13,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _PIECE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+DOUBLE = object()
+"""Annotates an argument that stays in double precision when the kernel's others do not."""
 
 
 def _numba_type(hint: Any, single: bool) -> Any:
     if get_origin(hint) is Annotated:
-        return get_args(hint)[-1 if single else 1]
+        base, *types = get_args(hint)
+        if types[-1] is DOUBLE:
+            return types[0] if len(types) > 1 else _numba_type(base, single=False)
+        return types[-1 if single else 0]
     if hint in _SCALARS:
         return _SCALARS[hint]
     return numba.types.NamedTuple(_numba_types(hint, single), hint)

@@ -80,9 +80,9 @@ def _scale(builder: Any, scalar: Any, value: Any) -> Any:
     return builder.fmul(factor, value, flags=["contract"])
 
 
-def _half(builder: Any, singles: Any, row: Any) -> Any:
-    half = ir.VectorType(ir.FloatType(), LANES).as_pointer()
-    return builder.bitcast(_row(builder, singles, row), half)
+def _half(builder: Any, data: Any, row: Any) -> Any:
+    half = ir.VectorType(data.type.pointee, LANES).as_pointer()
+    return builder.bitcast(_row(builder, data, row), half)
 
 
 def _load_half(builder: Any, singles: Any, row: Any) -> Any:
@@ -104,7 +104,7 @@ store = cast(Callable[[Pointer, int, Lanes], None], instruction(nothing, _store)
 splat = cast(Callable[[Pointer, float], Lanes], instruction(lanes_type, _splat))
 """The same number in each of this array's lanes."""
 load_half = cast(Callable[[Pointer, int], Lanes], instruction(lambda *_: DOUBLES, _load_half))
-"""The first half of a row of singles, as doubles."""
+"""A row's first LANES values, as doubles: half a row of singles, or a whole one of doubles."""
 store_half = cast(Callable[[Pointer, int, Lanes], None], instruction(nothing, _store_half))
 
 

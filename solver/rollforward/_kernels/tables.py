@@ -11,7 +11,7 @@ from rollforward._kernels.layout import GroupedIndices, IndexTable, Indices, row
 
 
 @inlined
-def _support(size: int, a: int, b: int, c: int) -> int:
+def support_of(size: int, a: int, b: int, c: int) -> int:
     return (a != size) + 2 * (a != b) + 4 * (b != c) + 8 * (c != 0)
 
 
@@ -26,12 +26,12 @@ def describe_stars(
 ) -> None:
     """Take each part's steps from its nodes, and mark those that end on an unrelated part."""
     for s in range(len(nodes)):
-        own = _support(size, nodes[s, 0], nodes[s, 1], nodes[s, 2])
+        own = support_of(size, nodes[s, 0], nodes[s, 1], nodes[s, 2])
         for k in range(stars.shape[1]):
             step = steps[parts[s], k]
             a, b, c = nodes[s, 0] + step[0], nodes[s, 1] + step[1], nodes[s, 2] + step[2]
             stars[s, k] = (row_start(a, b) + c) * LANES
-            theirs = _support(size, a, b, c)
+            theirs = support_of(size, a, b, c)
             common = own & theirs
             if common != own and common != theirs:
                 ignored[s] |= 1 << (k - 1)

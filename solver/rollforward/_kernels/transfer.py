@@ -16,9 +16,9 @@ from rollforward._kernels.pointers import Pointer
 
 
 class Copy(NamedTuple):
-    """Where a residual is also to be stored, scaled and in single precision."""
+    """Where a residual is also to be stored, scaled and perhaps in single precision."""
 
-    singles: Pointer
+    values: Pointer
     scale: Lanes
 
 
@@ -76,7 +76,7 @@ def interpolated_squares(coarse: Pointer, a: int) -> Lanes:
 @inlined
 def _keep(copy: Copy | None, node: int, residual: Lanes) -> Lanes:
     if copy is not None:
-        store_half(copy.singles, node, copy.scale * residual)
+        store_half(copy.values, node, copy.scale * residual)
     return residual
 
 

@@ -9,10 +9,15 @@ BAD = 5.0
 """Above this condition number, point Gauss-Seidel no longer smooths a block's error."""
 
 
-def condition_numbers(mesh: Mesh) -> Floats:
-    """Of the map from the cube's path cell onto each block: 1 at best, and 2 if it is regular."""
+def stretches(mesh: Mesh) -> Floats:
+    """The singular values of the map from the cube's path cell onto each block, up to a factor."""
     sides = np.diff(mesh.points[mesh.cells], axis=1)
     sides /= np.abs(sides).max(axis=(1, 2), keepdims=True)
-    stretches = np.linalg.svd(sides, compute_uv=False)
-    ratios: Floats = stretches[:, 0] / stretches[:, 2]
+    return np.asarray(np.linalg.svd(sides, compute_uv=False), float)
+
+
+def condition_numbers(mesh: Mesh) -> Floats:
+    """Of that map: 1 at best, and 2 for a regular tetrahedron."""
+    values = stretches(mesh)
+    ratios: Floats = values[:, 0] / values[:, 2]
     return ratios

@@ -1,5 +1,6 @@
 """Solvers for a level that is small enough for every rank to assemble and solve it whole."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ from rollforward._multigrid.level import Level
 
 Solve = Callable[[Floats], Floats]
 _AMG_TOLERANCE = 1e-3  # well below what one cycle gains
+_JACOBI_STEPS = 2000
 
 
 def factorise(matrix: Any) -> Solve:
@@ -48,13 +50,16 @@ def conjugate_gradients(matrix: Any, precondition: Solve, steps: int, tolerance:
     return solve
 
 
-def jacobi_pcg(matrix: Any, steps: int) -> Solve:
+def jacobi_pcg(matrix: Any, steps: int, tolerance: float = sys.float_info.epsilon) -> Solve:
     inverse = 1 / matrix.diagonal()
-    return conjugate_gradients(matrix, lambda r: inverse * r, steps, np.finfo(float).eps)
+    return conjugate_gradients(matrix, lambda r: inverse * r, steps, tolerance)
 
 
 def algebraic_multigrid(matrix: Any) -> Solve:
-    import pyamg
+    try:
+        import pyamg
+    except ImportError:  # It has no wheel for Linux on ARM.
+        return jacobi_pcg(matrix, _JACOBI_STEPS, _AMG_TOLERANCE)
 
     # Local weighting needs no random vector, so that all ranks build the same hierarchy.
     hierarchy = pyamg.smoothed_aggregation_solver(

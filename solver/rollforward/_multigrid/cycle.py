@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
+from rollforward._arrays import Floats
 from rollforward._kernels.traversal import COLLECT, RESTRICT
 from rollforward._multigrid import coarse
 from rollforward._multigrid.domain import Domain
-from rollforward._multigrid.estimator import Estimate, hierarchical_estimate
+from rollforward._multigrid.estimator import Estimate, estimate_field, hierarchical_estimate
 from rollforward._multigrid.level import Level
 from rollforward._multigrid.recursion import MayReach, Recursion
 from rollforward._multigrid.refinement import Refinement
@@ -28,22 +29,30 @@ class Multigrid:
         stopwatch: Stopwatch | None = None,
         depths: range | None = None,
     ) -> None:
-        self.domain, self.settings, self._stopwatch = domain, settings, stopwatch or Stopwatch()
+        self.domain = domain
+        self.settings = settings
+        self._stopwatch = stopwatch or Stopwatch()
         depths = depths or range(domain.mesh.depth, len(domain.grid.levels))
         self.levels = [Level(domain, domain.grid.levels[depth], settings) for depth in depths]
-        self.finest, self._top = self.levels[-1], len(self.levels) - 1
+        self.finest = self.levels[-1]
+        self._top = len(self.levels) - 1
         self.unknowns = domain.unknowns(self.finest.values.size)
         for level in self.levels[1:]:
             level.prepare()
         self._solve_level_0 = self._level_0_solver(depths.start)
         self._doubles = Recursion(self.levels, self._solve_level_0, settings, self._stopwatch)
-        self._recursion, self._refinement = self._doubles, None
-        if settings.precision == "mixed":
-            self._refinement = singles = Refinement(self.levels, self._solve_level_0)
+        self._recursion = self._doubles
+        self._refinement = defect = self._defect_equation()
+        if defect:
             self._recursion = Recursion(
-                singles.levels, singles.solve_level_0, settings, self._stopwatch
+                defect.levels, defect.solve_level_0, settings, self._stopwatch
             )
-        self._residual_norm: float | None = None
+        self._measured = False
+
+    def _defect_equation(self) -> Refinement | None:
+        if self.settings.precision == "double":
+            return None
+        return Refinement(self.levels, self._solve_level_0, single=True, restricts=True)
 
     def _level_0_solver(self, depth: int) -> Callable[[], None]:
         """Direct while level 0 is small; else more multigrid, down to the blocks' corners."""
@@ -56,7 +65,8 @@ class Multigrid:
             return coarse.AssembledLevel(level, coarse.factorise).solve
         if depth == 0:
             return coarse.AssembledLevel(level, coarse.algebraic_multigrid).solve
-        below = Multigrid(domain, SolverSettings(), depths=range(max(small, default=0), depth + 1))
+        default = SolverSettings(robust=settings.robust)
+        below = Multigrid(domain, default, depths=range(max(small, default=0), depth + 1))
 
         def iterate() -> None:
             below.finest.forget()
@@ -70,8 +80,14 @@ class Multigrid:
         """How much of the current or last cycle is done; the way down is 0.5."""
         return self._recursion.progress
 
-    def cycle(self) -> None:
-        self._run(None, COLLECT)
+    def restart(self) -> None:
+        """To be called, by all ranks alike, when someone else has changed u."""
+        self.finest.forget()
+
+    def cycle(self, may_reach: MayReach | None = None) -> bool:
+        """One cycle. Returns whether it was whole, or cut short by `may_reach`."""
+        self._run(may_reach, COLLECT)
+        return not self._recursion.stopped
 
     def measured_cycle(self, may_reach: MayReach | None = None) -> Estimate | None:
         """One cycle whose last pass also begins the estimate. None if it was cut short."""
@@ -85,12 +101,13 @@ class Multigrid:
         if self._refinement is None:
             self._recursion.run(self._top, may_reach, finally_)
         else:
-            norm = self._residual_norm or self.estimate().total("residual")
+            if not self._measured:
+                self.estimate()
             self._stopwatch.switch("refinement")
-            self._refinement.begin(norm)
+            self._refinement.begin()
             self._recursion.run(self._top, may_reach)
             self._stopwatch.switch("refinement")
-            self._refinement.end(norm)
+            self._refinement.end()
         self._stopwatch.switch(None)
 
     def estimate(self) -> Estimate:
@@ -102,12 +119,21 @@ class Multigrid:
     def _estimate(self) -> Estimate:
         self._stopwatch.switch("estimate")
         estimate = hierarchical_estimate(self.levels, self._solve_level_0, self.settings.norm)
-        self._residual_norm = estimate.total("residual")
+        if self._refinement:
+            self._refinement.residual_norm = estimate.total("residual")
+            self._measured = self._refinement.residual_norm > 0
         self._stopwatch.switch(None)
         return estimate
 
+    def estimate_field(self) -> Floats:
+        """The estimate of the error at every node."""
+        self.finest.traverse(RESTRICT, self.levels[-2])
+        hierarchical_estimate(self.levels, self._solve_level_0, "l2")
+        return estimate_field(self.levels)
+
     def start_from_coarse_levels(self) -> None:
         """Full multigrid, up to the first guess on the finest level."""
+        self.restart()
 
         def improve(index: int) -> None:
             self._doubles.run(index)

@@ -11,11 +11,13 @@ from rollforward._grids.storage import interleave
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.estimator import energy_squares
+from rollforward._multigrid.krylov import solver_for
 from rollforward._multigrid.level import Level
 from rollforward._scenario.model import SolverSettings
 
 _MAX_CYCLES = 1000
 _STALLED_CYCLES = 3
+_ROUNDING = 1e-10  # of the solution; a stall above this is slow convergence
 
 
 @contextmanager
@@ -38,19 +40,25 @@ def dot(domain: Domain, x: Floats, y: Floats) -> float:
     return float(sums.sum())
 
 
-def discrete_solution(domain: Domain) -> Floats:
-    """The solution to rounding level, by the paper's cycle whatever the scenario's is."""
-    multigrid, u = Multigrid(domain, SolverSettings()), domain.grid.finest.u
+def _reference_solver(domain: Domain) -> Multigrid:
+    """The paper's cycle whatever the scenario's is, and robust if the mesh needs that."""
+    robust = domain.grid.patching.bad.any() or domain.mesh.coefficient is not None
+    return solver_for(domain, SolverSettings(robust=bool(robust)))
+
+
+def discrete_solution(domain: Domain) -> Floats | None:
+    """The solution to rounding level, or None if the cycles do not get there."""
+    solver, u = _reference_solver(domain), domain.grid.finest.u
     with _borrowed(u):
-        multigrid.start_from_coarse_levels()
+        solver.start_from_coarse_levels()
         best, stalled = np.inf, 0
         for _ in range(_MAX_CYCLES):
-            multigrid.cycle()
-            estimate = multigrid.estimate().total()
+            measured = solver.measured_cycle()
+            estimate = measured.total() if measured else np.inf
             best, stalled = (estimate, 0) if estimate < 0.99 * best else (best, stalled + 1)
-            if stalled == _STALLED_CYCLES:
-                break
-        return u.copy()
+            if stalled >= _STALLED_CYCLES and estimate <= _ROUNDING * np.sqrt(dot(domain, u, u)):
+                return u.copy()
+    return None
 
 
 def error_norm(level: Level, solution: Floats, norm: str) -> float:
@@ -92,7 +100,7 @@ def _largest_eigenvalue(
 
 def extreme_eigenvalues(domain: Domain) -> tuple[float, float]:
     """Of the finest level's matrix, to about a percent."""
-    multigrid = Multigrid(domain, SolverSettings())
+    multigrid = _reference_solver(domain)
     level, values = multigrid.finest, multigrid.finest.values
     holders = np.ones_like(values.rhs)
     level.halo.accumulate(holders)
@@ -107,6 +115,7 @@ def extreme_eigenvalues(domain: Domain) -> tuple[float, float]:
         values.rhs[:] = values.read_skeleton(values.f) / holders
         values.f[:, values.lattice.surface.nodes] = 0.0
         level.clear()
+        multigrid.restart()
         for _ in range(6):
             multigrid.cycle()
         values.rhs.fill(0.0)

@@ -10,6 +10,7 @@ from rollforward._grids.numbering import nodes_per_block, nodes_per_primitive
 from rollforward._kernels.skeleton import Couplings
 from rollforward._kernels.vectors import sum_products
 from rollforward._multigrid.halo import Halo
+from rollforward._multigrid.patches import Patches
 from rollforward._parallel.communicator import Communicator
 
 
@@ -19,9 +20,20 @@ class Domain:
     """
 
     def __init__(
-        self, grid: Grid, comm: Communicator, owner: Ints, free: Flags, active: Flags | None = None
+        self,
+        grid: Grid,
+        comm: Communicator,
+        owner: Ints,
+        free: Flags,
+        active: Flags | None = None,
+        whole: "Domain | None" = None,
     ) -> None:
-        self.grid, self.mesh, self.comm, self.owner, self.free = grid, grid.mesh, comm, owner, free
+        self.grid = grid
+        self.mesh = grid.mesh
+        self.comm = comm
+        self.owner = owner
+        self.free = free
+        self._whole = whole
         self.active = np.ones(len(owner), np.bool_) if active is None else active
         self._first_block = self.mesh.topology.lowest(np.arange(len(owner)))
         self._halos: dict[int, Halo] = {}
@@ -29,7 +41,7 @@ class Domain:
     def without(self, blocks: Flags, comm: Communicator) -> "Domain":
         """The problem on the other blocks, on the same storage, with the interface frozen."""
         free = self.free & ~self.mesh.topology.touched_by(blocks)
-        return Domain(self.grid, comm, self.owner, free, ~blocks)
+        return Domain(self.grid, comm, self.owner, free, ~blocks, self)
 
     def unknowns(self, size: int) -> int:
         on_skeleton = nodes_per_primitive(self.mesh, np.flatnonzero(self.free), size).sum()
@@ -60,6 +72,23 @@ class Domain:
         counted = self.free[primitives] & (self.owner[block] == self.comm.rank)
         return np.where(counted, self.mesh.subdomain[block], -1).astype(np.int32)
 
+    @property
+    def counted_parts(self) -> Flags:
+        """For each of this rank's blocks, the free parts whose nodes it counts in a sum."""
+        primitives = self.mesh.topology.primitives[self.grid.blocks]
+        counted: Flags = self._first_block[primitives] == self.grid.blocks[:, None]
+        return counted & self.free[primitives]
+
+    @cached_property
+    def patches(self) -> Patches | None:
+        """None if no block needs one."""
+        if not (self.grid.patching.bad & self.active).any():
+            return None
+        whole = self._whole.patches if self._whole else None
+        return Patches(
+            self.grid, self.comm, self.owner, self.free, self.active, self._shared, whole
+        )
+
     def sum_blocks(self, by_lane: Floats) -> Floats:
         """This rank's part of a sum by subdomain, from a number for each of its blocks."""
         blocks = self.grid.blocks
@@ -83,9 +112,5 @@ class Domain:
 
     def halo(self, size: int) -> Halo:
         if size not in self._halos:
-            nodes = {
-                rank: self.grid.patch.nodes_of(shared, size)
-                for rank, shared in self._shared.items()
-            }
-            self._halos[size] = Halo(self.comm, nodes)
+            self._halos[size] = Halo(self.comm, self.grid.patch, self._shared, size)
         return self._halos[size]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rollforward._arrays import Flags, Floats
+from rollforward._grids.numbering import Patch
 from rollforward._kernels.vectors import add_at, take
 from rollforward._parallel.communicator import Communicator
 
@@ -10,8 +11,12 @@ from rollforward._parallel.communicator import Communicator
 class Halo:
     """One message to each neighbour. Both sides list their shared nodes in the mesh's order."""
 
-    def __init__(self, comm: Communicator, shared: dict[int, Flags]) -> None:
+    def __init__(
+        self, comm: Communicator, numbering: Patch, primitives: dict[int, Flags], size: int
+    ) -> None:
+        """`primitives` gives, for each neighbour, those that it shares with this rank."""
         self._comm = comm
+        shared = {rank: numbering.nodes_of(chosen, size) for rank, chosen in primitives.items()}
         self._nodes = {
             rank: np.flatnonzero(nodes).astype(np.uint32) for rank, nodes in shared.items()
         }

@@ -18,6 +18,7 @@ from rollforward._kernels.layout import Lattices
 from rollforward._kernels.skeleton import Scratch, relax_skeleton
 from rollforward._kernels.vectors import restrict_skeleton
 from rollforward._multigrid.domain import Domain
+from rollforward._multigrid.patches import PatchSmoother
 from rollforward._scenario.model import SolverSettings
 
 # A sweep converges if twice its diagonal exceeds the true one plus the couplings that it ignores
@@ -51,6 +52,7 @@ class Level:
         self._scratch = Scratch(np.empty((4, LANES), np.uint32), np.empty((values.size + 1, LANES)))
         self.halo = domain.halo(values.size)
         self._state = _Residual.STALE
+        self._patches: PatchSmoother | None = None
         self.changes = 0
         """Grows whenever u may have changed."""
 
@@ -80,12 +82,17 @@ class Level:
     def prepare(self) -> None:
         """Build the tables that are otherwise built at their first use."""
         _ = self._skeleton_step, self.values.parents
+        if self._settings.robust and self.domain.patches:
+            self._patches = self.domain.patches.on(self.values)
 
-    def in_single_precision(self) -> "Level":
-        """The same operator on `values.singles`. The skeleton's tables are shared."""
-        twin, values = copy(self), self.values.singles
-        weights, inverse = to_singles(self.lattices.weights), to_singles(self.lattices.inverse)
-        twin.values, twin.squares = values, np.zeros_like(inverse)
+    def on(self, values: GridLevel) -> "Level":
+        """The same operator on further lattices. The skeleton's tables are shared."""
+        twin = copy(self)
+        weights, inverse = self.lattices.weights, self.lattices.inverse
+        if values.u.dtype == np.float32:
+            weights, inverse = to_singles(weights), to_singles(inverse)
+        twin.values = values
+        twin.squares = np.zeros_like(inverse)
         twin.lattices = self.lattices._replace(
             u=values.u, f=values.f, weights=weights, inverse=inverse, slots=values.slots
         )
@@ -141,15 +148,24 @@ class Level:
         inner_residual(self.lattices, residual)
         return residual
 
-    def sweep(self, then: int, coarse: "Level") -> None:
-        """Relax the skeleton and then the inner nodes, and do the steps `then` in the same pass."""
+    def sweep(self, then: int, coarse: "Level", on_patches: bool = False) -> None:
+        """Relax the skeleton and then the inner nodes, and do the steps `then` in the same pass.
+
+        `on_patches`, their corrections take the place of the skeleton's where blocks are bad.
+        """
         values, omega, residual = self.values, self._settings.relaxation, self.skeleton_residual()
+        patches = self._patches if on_patches else None
         if self._settings.smoother == "jacobi":
             np.multiply(residual, omega * self.inverse_diagonal, out=values.correction)
             inner = self.inner_residual()
             inner *= omega * self.lattices.inverse[:, None]
+            if patches:
+                inner *= ~patches.in_lanes(self.lattices)[:, None]
+                patches.smooth(self.lattices)
             values.u += inner
         else:
             links, step = self.domain.couplings, self._skeleton_step
             relax_skeleton(values.size, links, residual, step, values.correction, self._scratch)
+            if patches:
+                patches.smooth(self.lattices)
         self.traverse(steps.CORRECT | _INNER_SWEEP[self._settings.smoother] | then, coarse, omega)

@@ -74,5 +74,7 @@ class Recursion:
                 self.stopped = not self._may_reach(self.progress + share)
             if self.stopped:
                 return
-            self._levels[index].sweep(COLLECT if left else finally_, self._levels[index - 1])
+            # Patches go with the middle sweep, so that point sweeps mend the seams around them.
+            then = COLLECT if left else finally_
+            self._levels[index].sweep(then, self._levels[index - 1], on_patches=left == sweeps // 2)
             self.progress += share

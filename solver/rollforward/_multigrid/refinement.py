@@ -1,4 +1,4 @@
-"""Iterative refinement: cycles in single precision correct a solution that is kept in double.
+"""Iterative refinement: cycles on A e = r correct a solution that is kept in double precision.
 
 A cycle gains one or two digits, so seven are plenty for it, and singles halve both its memory
 traffic and its instructions. Residuals and estimates stay in double precision.
@@ -9,55 +9,94 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rollforward._arrays import Floats
 from rollforward._grids.storage import from_singles, to_singles
 from rollforward._kernels.refinement import Defect, refine
 from rollforward._multigrid.level import Level
 
-# Residuals are scaled to a norm near 2³⁰, far from both ends of the singles' range.
-_NORM_EXPONENT = 30
+# Residuals are scaled to a norm near 2²⁰, so that they and their squares lie well within singles.
+_NORM_EXPONENT = 20
+_DRIFT = 20
 _LARGEST_EXPONENT = 1000
 
 
 class Refinement:
-    """`levels` hold the equation for the correction, in single precision."""
+    """`levels` hold the equation for the correction, in `single` or in double precision.
 
-    def __init__(self, doubles: list[Level], solve_level_0: Callable[[], None]) -> None:
-        self._doubles, self._solve_doubles = doubles, solve_level_0
-        self.levels = [level.in_single_precision() for level in doubles]
+    If it `restricts`, adding a correction also restricts the new residual, as the HW sum needs.
+    """
+
+    def __init__(
+        self, doubles: list[Level], solve_level_0: Callable[[], None], single: bool, restricts: bool
+    ) -> None:
+        self._doubles = doubles
+        self._solve_doubles = solve_level_0
+        self._restricts = restricts
         finest = doubles[-1]
+        if single:
+            self.levels = [level.on(level.values.singles) for level in doubles]
+        else:
+            self.levels = [*doubles[:-1], finest.on(finest.values.doubles)]
         self._counted = np.repeat(finest.domain.masters >= 0, np.diff(finest.values.starts))
-        self._scale, self._posed_at = 1.0, -1
+        self.scale = 1.0
+        """What the equation is multiplied by."""
+        self.residual_norm = 1.0
+        """It only sets the scale, so an older one will do."""
+        self._posed_at = -1
 
-    def begin(self, residual_norm: float) -> None:
-        """Pose the equation, unless `end` has done that for u as it stands."""
-        finest, single = self._doubles[-1], self.levels[-1]
-        if self._posed_at != finest.changes:
-            self._refine(0.0, residual_norm)
+    def begin(self) -> None:
+        """Pose the equation, unless `add` has done that for u as it stands."""
+        self._ensure_residual()
+        finest, defect = self._doubles[-1], self.levels[-1]
         residual = finest.skeleton_residual()
-        residual *= self._scale
+        residual *= self.scale
         # Only the sum over the ranks is small, so one of them takes all of it.
-        np.multiply(residual, self._counted, out=single.values.rhs)
-        single.take_residual_as_summed()
+        np.multiply(residual, self._counted, out=defect.values.rhs)
+        defect.take_residual_as_summed()
         finest.forget()
 
-    def end(self, residual_norm: float) -> None:
-        """Add the correction. The same pass restricts the new residual, as an estimate needs."""
-        self._refine(1 / self._scale, residual_norm)
+    def pose(self) -> Floats:
+        """Like `begin`, at whatever scale the residual has. Returns its norm by subdomain."""
+        self._ensure_residual()
+        finest = self._doubles[-1]
+        on_skeleton = finest.skeleton_residual()
+        sums = finest.domain.sum_products(finest.values, finest.squares, on_skeleton, on_skeleton)
+        finest.domain.comm.allreduce(sums)
+        norms: Floats = np.sqrt(sums) / finest.values.size
+        self.residual_norm = math.sqrt(sums.sum()) / finest.values.size
+        if abs(self._exponent() - math.log2(self.scale)) > _DRIFT:
+            finest.forget()
+        self.begin()
+        return norms
 
-    def _refine(self, weight: float, residual_norm: float) -> None:
-        """The norm only sets the scale, so an older one will do."""
-        finest, below, single = self._doubles[-1], self._doubles[-2], self.levels[-1].values
-        exponent = _NORM_EXPONENT - math.frexp(residual_norm)[1]
-        self._scale = math.ldexp(1.0, min(exponent, _LARGEST_EXPONENT))
-        defect = Defect(single.u, single.f, np.where(finest.lattices.inverse, self._scale, 0.0))
-        with finest.collecting(restricted_to=below):
+    def _ensure_residual(self) -> None:
+        if self._posed_at != self._doubles[-1].changes:
+            self.add(self.levels[-1].values.u, 0.0)
+
+    def end(self) -> None:
+        """Add the correction that a cycle has left."""
+        self.add(self.levels[-1].values.u, 1 / self.scale)
+
+    def _exponent(self) -> int:
+        return min(_NORM_EXPONENT - math.frexp(self.residual_norm)[1], _LARGEST_EXPONENT)
+
+    def add(self, step: Floats, weight: float) -> None:
+        """u += weight·step. The same pass finds the new residual."""
+        finest, below, values = self._doubles[-1], self._doubles[-2], self.levels[-1].values
+        self.scale = math.ldexp(1.0, self._exponent())
+        scales = np.where(finest.lattices.inverse, self.scale, 0.0)
+        defect = Defect(values.u, values.f, step, scales)
+        with finest.collecting(restricted_to=below if self._restricts else None):
             refine(finest.lattices, defect, weight, below.values.f, finest.squares)
         self._posed_at = finest.changes
 
     def solve_level_0(self) -> None:
-        double, single = self._doubles[0], self.levels[0].values
-        np.copyto(double.values.f, from_singles(single.f)[: len(double.values.f)])
-        np.copyto(double.values.rhs, single.rhs)
+        double, defect = self._doubles[0], self.levels[0]
+        if defect is double:
+            self._solve_doubles()
+            return
+        np.copyto(double.values.f, from_singles(defect.values.f)[: len(double.values.f)])
+        np.copyto(double.values.rhs, defect.values.rhs)
         double.clear()
         self._solve_doubles()
-        np.copyto(single.u, to_singles(double.values.u))
+        np.copyto(defect.values.u, to_singles(double.values.u))

@@ -11,8 +11,8 @@ from rollforward._grids.grid import Grid
 from rollforward._grids.operator import Operator
 from rollforward._grids.reference import lattice
 from rollforward._grids.sampling import fill_source
-from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.domain import Domain
+from rollforward._multigrid.krylov import solver_for
 from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._multigrid.whole import WholeProblem
 from rollforward._parallel.communicator import Communicator
@@ -53,10 +53,10 @@ class FaultySide:
         every_block = np.ones(len(self._grid.blocks), np.bool_)
         fill_source(self._grid, self._whole.data.source, every_block, self._pieces.free)
         domain = Domain(self._grid, comm, self._worker, self._pieces.free)
-        self._plan, self._later = plan, Multigrid(domain, plan.faulty_solver, stopwatch)
+        self._plan, self._later = plan, solver_for(domain, plan.faulty_solver, stopwatch)
         self._multigrid = self._later
         if plan.first_solver != plan.faulty_solver:
-            self._multigrid = Multigrid(domain, plan.first_solver, stopwatch)
+            self._multigrid = solver_for(domain, plan.first_solver, stopwatch)
         self._indicators: list[float] = []
         self.unknowns = self._multigrid.unknowns
 

@@ -2,7 +2,7 @@
 
 import math
 
-from rollforward._multigrid.cycle import Multigrid
+from rollforward._multigrid.krylov import solver_for
 from rollforward._multigrid.recursion import up_to
 from rollforward._multigrid.work import ROUNDING
 from rollforward._records.results import Ending, Phase, Recovery
@@ -25,7 +25,7 @@ class _ModelledRecovery:
         self._faulty = FaultySide(run.whole, lost, state.owner, comm, comm.members)
         self._faulty.prepare(comm, plan, run.stopwatch("faulty"))
         domain = run.multigrid.domain.without(lost, comm)
-        self._healthy = Multigrid(domain, plan.healthy_solver, run.stopwatch("healthy"))
+        self._healthy = solver_for(domain, plan.healthy_solver, run.stopwatch("healthy"))
         self._faulty_time = 0.0
         self._ending: Ending | None = plan.stop([])
 

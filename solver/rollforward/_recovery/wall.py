@@ -9,6 +9,7 @@ import numpy as np
 
 from rollforward._arrays import Ints
 from rollforward._multigrid.cycle import Multigrid
+from rollforward._multigrid.krylov import solver_for
 from rollforward._multigrid.recursion import up_to
 from rollforward._parallel.communicator import NAP, Communicator, RankDied, await_note
 from rollforward._records.results import Ending, Phase, Recovery
@@ -78,7 +79,7 @@ class _Task:
         solver = None
         if healthy_comm:
             domain = run.multigrid.domain.without(lost, healthy_comm)
-            solver = Multigrid(domain, self.plan.healthy_solver, run.stopwatch("healthy"))
+            solver = solver_for(domain, self.plan.healthy_solver, run.stopwatch("healthy"))
 
         # A rank that serves both sides gives each a thread; the kernels release the interpreter.
         with ThreadPoolExecutor(1) as thread:

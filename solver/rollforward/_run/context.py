@@ -13,6 +13,7 @@ from rollforward._arrays import Floats
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.diagnostics import discrete_solution, error_norm
 from rollforward._multigrid.estimator import Estimate
+from rollforward._multigrid.krylov import solver_for
 from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._multigrid.whole import WholeProblem
 from rollforward._parallel.communicator import Communicator, Job
@@ -32,6 +33,7 @@ class RunContext:
     def __init__(self, job: Job, whole: WholeProblem, state: RunState, journal: Journal) -> None:
         self.job, self.whole, self.state, self.journal = job, whole, state, journal
         self.scenario = state.result.scenario
+        self.settings = self.scenario.solver.model_copy(update={"robust": self.scenario.robust})
         self.timings: defaultdict[str, float] = defaultdict(float)
         self._solution: Floats | None = None
         self._last_heartbeat = time.monotonic()
@@ -39,7 +41,7 @@ class RunContext:
     def connect(self, comm: Communicator) -> None:
         self.comm, self._solution = comm, None
         domain = self.whole.domain(comm, self.state.owner)
-        self.multigrid = Multigrid(domain, self.scenario.solver, self.stopwatch("global"))
+        self.multigrid = solver_for(domain, self.settings, self.stopwatch("global"))
 
     @property
     def leads(self) -> bool:
@@ -120,10 +122,14 @@ class RunContext:
         self.emit(Recovered(index=index, recovery=record.model_copy()))
 
     def discrete_solution(self) -> Floats:
+        """NaN if it could not be found."""
         if self._solution is None:
             with self.off_the_clock("error"):
                 self._solution = discrete_solution(self.multigrid.domain)
                 self.multigrid.finest.forget()
+            if self._solution is None:
+                self._solution = np.full_like(self.whole.grid.finest.u, np.nan)
+                self.notice("The true error is unknown: its reference solve did not converge.")
         return self._solution
 
     def true_error(self) -> float | None:

@@ -10,12 +10,11 @@ from rollforward._multigrid.recursion import up_to
 from rollforward._multigrid.work import cycle_work, start_work
 from rollforward._records.results import Recovery
 from rollforward._recovery.bounds import global_mean, local_maximum
-from rollforward._recovery.schedule import casualties
 from rollforward._recovery.strategies import STRATEGIES
 from rollforward._run.context import RunContext
-from rollforward._run.deaths import inform_spares, kill
+from rollforward._run.deaths import inform_spares, kill, strike
 from rollforward._run.fields import save_fields
-from rollforward._run.outcome import finish, verdict
+from rollforward._run.outcome import ending, finish
 from rollforward._run.state import Deaths
 from rollforward._scenario.model import Fault
 
@@ -31,13 +30,12 @@ class SolveLoop:
         run, state = self._run, self._run.state
         while not state.finished:
             if not state.result.history:
-                self._note_cycle(run.multigrid.estimate(), run.true_error())
-                inform_spares(run)  # of what a strategy remembers from cycle 0
+                self._begin()
             elif state.schedule.to_kill:
                 kill(run)
             elif state.erased or state.orphaned:
                 self._restore_and_recover()
-            elif not state.recovering and verdict(state.result):
+            elif not state.recovering and ending(run):
                 finish(run)
             elif state.prepared_cycle < state.cycle:
                 self._between_cycles()
@@ -48,6 +46,16 @@ class SolveLoop:
             else:
                 self._cycle()
             run.commit()
+
+    def _begin(self) -> None:
+        run = self._run
+        if not run.settings.robust and (bad := int(run.whole.grid.patching.bad.sum())):
+            run.notice(
+                f"The mesh has {bad:,} badly shaped cells and solver.robust is off, so the "
+                "estimate may be far too low, and with it every σ."
+            )
+        self._note_cycle(run.multigrid.estimate(), run.true_error())
+        inform_spares(run)  # of what a strategy remembers from cycle 0
 
     def _cycle(self) -> None:
         run, state, multigrid = self._run, self._run.state, self._run.multigrid
@@ -95,19 +103,13 @@ class SolveLoop:
         state.requests_seen, state.prepared_cycle = len(requests), state.cycle
 
     def _strike(self, faults: list[Fault]) -> None:
-        run, state = self._run, self._run.state
-        state.erased, state.schedule.to_kill = casualties(faults, state.owner)
-        for fault in faults:
-            if fault.rank is not None and fault.rank not in state.owner:
-                run.notice(f"Rank {fault.rank} held no subdomain when its fault came.")
-        run.multigrid.finest.forget()
+        strike(self._run, faults)
 
     def _restore_and_recover(self) -> None:
         run, state = self._run, self._run.state
         begun = time.perf_counter()
         lost = _union(state.erased, state.orphaned)
         state.stored[lost] = np.nan
-        run.whole.destroy(run.whole.blocks_of(state.erased))
         run.whole.restore(run.multigrid.domain, run.whole.blocks_of(lost), bool(state.erased))
         restored = time.perf_counter()
         estimate, error = run.multigrid.estimate(), run.true_error()

@@ -44,7 +44,7 @@ class Decoupling(Strategy):
 
     def plain_plan(self, stop: StopRule) -> Plan:
         """Both sides use the scenario's own cycle."""
-        solver = self.run.scenario.solver.model_copy(update={"start": "zero"})
+        solver = self.run.settings.model_copy(update={"start": "zero"})
         pace = len(self.run.state.recovering) / self.settings.superman
         return Plan(
             solver,
