@@ -24,7 +24,7 @@ _STRONG = 12.0  # a face's stiffness across it, in weak stiffnesses; 2 to 6 in a
 # Blocks in a patch. It may grow larger where a cut would go through a strong coupling.
 _LARGEST = 128
 _LARGEST_IF_STRONG = 512
-DROPPING = Dropping(threshold=2.0, compensation=0.2, most_entries=24)
+DROPPING = Dropping(threshold=2.0, compensation=0.25, most_entries=24)
 _PART_OF_KIND = [[*SUPPORTS, INSIDE].index(span) for span, _ in EDGE_KINDS]
 
 
@@ -45,9 +45,13 @@ class Patching:
 
     @cached_property
     def inner_weak(self) -> Floats:
-        """Each block's stiffness along its weakest direction: the metric's least eigenvalue."""
+        """Each block's stiffness along its weakest direction: the metric's least eigenvalue.
+
+        A needle counts as weaker, since the fill in its planes has many entries, which add up.
+        """
         relative = np.square(self._stretches[:, 2:] / self._stretches)
         weak: Floats = self.inner_diagonal / 2 * relative[:, 0] / relative.sum(axis=1)
+        weak *= np.clip(2.5 * self._stretches[:, 1] / self._stretches[:, 0], 0.3, 1.0)
         return weak
 
     @cached_property

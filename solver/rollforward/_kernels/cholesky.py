@@ -23,6 +23,7 @@ PATCH, ROWS, IN_VECTOR, IN_FACTOR, FIRST_ENTRY, END_ENTRY = range(6)
 
 _LONGEST_ROW = 255
 _TOO_FULL = -1
+_BROKEN_DOWN = -2
 
 
 class Factor(NamedTuple):
@@ -39,6 +40,7 @@ class Dropping(NamedTuple):
     threshold: float
     """In weak stiffnesses."""
     compensation: float
+    """The part of a dropped entry that goes to the diagonal. A breakdown raises it, up to 1."""
     most_entries: int
     """For each row of a patch, on average. A patch that needs more gets a higher threshold."""
 
@@ -106,10 +108,8 @@ def _insert_in_order(pattern: Labels, count: int, column: int) -> None:
 
 
 @called
-def _eliminate(
-    matrix: Rows, rows: int, rule: Dropping, threshold: float, work: Elimination, out: Factor
-) -> int:
-    """Returns the number of entries."""
+def _eliminate(matrix: Rows, rows: int, rule: Dropping, work: Elimination, out: Factor) -> int:
+    """Returns the number of entries, or why it failed."""
     pivots, roots = matrix.diagonal, matrix.weak
     for k in range(rows):
         roots[k] = math.sqrt(roots[k])
@@ -124,7 +124,7 @@ def _eliminate(
         for place in range(count):
             column = work.pattern[place]
             size = abs(work.row[column])
-            if size > threshold * roots[k] * roots[column]:
+            if size > rule.threshold * roots[k] * roots[column]:
                 _insert_in_order(work.pattern, kept, column)
                 kept += 1
             else:
@@ -134,8 +134,10 @@ def _eliminate(
                 work.row[column] = 0.0
         if kept > _LONGEST_ROW or entries + kept > rule.most_entries * rows:
             return _TOO_FULL
-        if not pivots[k] > 0.1 * roots[k] * roots[k]:  # a breakdown: this node gets Jacobi
-            pivots[k] = 1 / out.inverse[k]
+        if not pivots[k] > 0.1 * roots[k] * roots[k]:
+            if rule.compensation < 1.0:
+                return _BROKEN_DOWN
+            pivots[k] = 1 / out.inverse[k]  # the last resort: this node gets Jacobi
         inverse = 1 / pivots[k]
         for place in range(kept):
             column = work.pattern[place]
@@ -177,12 +179,16 @@ def factorise_patches(
         if entry + rule.most_entries * rows > len(factor.values):
             return index
         out = _from(factor, segment[IN_FACTOR], entry)
-        entries = _TOO_FULL
-        threshold = rule.threshold
-        while entries == _TOO_FULL:
+        tried = rule
+        while True:
             assemble(blocks, segment[PATCH], rows, shape, matrix)
-            entries = _eliminate(matrix, rows, rule, threshold, work, out)
-            threshold *= 3.0
+            entries = _eliminate(matrix, rows, tried, work, out)
+            if entries == _TOO_FULL:
+                tried = Dropping(2.0 * tried.threshold, tried.compensation, rule.most_entries)
+            elif entries == _BROKEN_DOWN:
+                tried = Dropping(tried.threshold, 2.0 * tried.compensation, rule.most_entries)
+            else:
+                break
         segment[FIRST_ENTRY] = entry
         entry += entries
         segment[END_ENTRY] = entry

@@ -13,7 +13,7 @@ from rollforward._recovery.bounds import global_mean, local_maximum
 from rollforward._recovery.strategies import STRATEGIES
 from rollforward._run.context import RunContext
 from rollforward._run.deaths import inform_spares, kill, strike
-from rollforward._run.fields import save_fields
+from rollforward._run.fields import save_fields, show_fault
 from rollforward._run.outcome import ending, finish
 from rollforward._run.state import Deaths
 from rollforward._scenario.model import Fault
@@ -104,6 +104,7 @@ class SolveLoop:
 
     def _strike(self, faults: list[Fault]) -> None:
         strike(self._run, faults)
+        show_fault(self._run, "before")
 
     def _restore_and_recover(self) -> None:
         run, state = self._run, self._run.state
@@ -120,6 +121,7 @@ class SolveLoop:
         state.erased, state.orphaned, state.deaths = [], [], Deaths()
         run.add_global_step("fault", estimate, error)
         run.announce(record)
+        show_fault(run, "after")
         run.commit()
 
         begun = time.perf_counter()
@@ -131,6 +133,7 @@ class SolveLoop:
             )
         if record.ended_by not in ("skipped", "fault"):
             run.add_global_step("recoupled", run.multigrid.estimate(), run.true_error())
+            show_fault(run, "recoupled")
         if record.ended_by != "fault":
             state.recovering = []
         record.end, state.recovery = run.now(), None
