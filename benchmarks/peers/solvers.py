@@ -64,13 +64,24 @@ def _system(program: str, package: str) -> str:
 
 
 @cache
-def _pfmg(scratch: Path) -> str:
+def _compiled(source: Path, scratch: Path) -> str:
     if not Path("/usr/include/hypre").is_dir():
         raise NoFigures("needs Debian's libhypre-dev")
-    program = str(scratch / "pfmg")
+    program = str(scratch / source.stem)
     flags = ["-O3", "-march=native", "-I/usr/include/hypre", "-lHYPRE", "-lm", "-o", program]
-    _run([_system("mpicc", "libopenmpi-dev"), str(_HERE / "pfmg.c"), *flags])
+    _run([_system("mpicc", "libopenmpi-dev"), str(source), *flags])
     return program
+
+
+def _mpiexec(ranks: int) -> list[str]:
+    program = _system("mpiexec", "openmpi-bin")
+    return [program, "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
+
+
+def run_with_hypre(source: Path, arguments: list[object], ranks: int, scratch: Path) -> str:
+    """Compile a C program, run it, and return what it prints."""
+    command = [*_mpiexec(ranks), _compiled(source, scratch), *map(str, arguments)]
+    return _run(command, {"PATH": _SYSTEM_PATH})
 
 
 @cache
@@ -79,15 +90,13 @@ def _compile_kernels() -> None:
 
 
 def _peer_on_mpi(name: str, cells: int, ranks: int, scratch: Path) -> str:
-    mpiexec = [_system("mpiexec", "openmpi-bin"), "--oversubscribe", "--bind-to", "none"]
-    mpiexec += ["-n", str(ranks)]
     if name.startswith("pfmg"):
-        arguments = [str(cells), str(TOLERANCE), *name.split("-")[1:]]
-        return _run([*mpiexec, _pfmg(scratch), *arguments], {"PATH": _SYSTEM_PATH})
+        arguments = [cells, TOLERANCE, *name.split("-")[1:]]
+        return run_with_hypre(_HERE / "pfmg.c", arguments, ranks, scratch)
     if not (packages := max(Path("/usr/lib/petscdir").glob(_PETSC_PACKAGES), default=None)):
         raise NoFigures("needs Debian's python3-petsc4py-real")
     program = [_SYSTEM_PYTHON, "-B", "-m", "benchmarks.peers.petsc", name, str(cells)]
-    return _run([*mpiexec, *program], {"PATH": _SYSTEM_PATH, "PYTHONPATH": str(packages)})
+    return _run([*_mpiexec(ranks), *program], {"PATH": _SYSTEM_PATH, "PYTHONPATH": str(packages)})
 
 
 def measure(name: str, cells: int, ranks: int, scratch: Path) -> Timing:

@@ -9,10 +9,12 @@ from scipy import sparse
 from scipy.linalg import cholesky_banded, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from rollforward._arrays import Floats, Ints
+from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.numbering import Patch
+from rollforward._grids.reference import Lattice
 from rollforward._grids.storage import interleave
 from rollforward._kernels.traversal import COLLECT
+from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.level import Level
 
 Solve = Callable[[Floats], Floats]
@@ -73,24 +75,29 @@ def algebraic_multigrid(matrix: Any) -> Solve:
     return conjugate_gradients(matrix, hierarchy.aspreconditioner().matvec, 100, _AMG_TOLERANCE)
 
 
+def assemble(domain: Domain, whole: Patch, lattice: Lattice) -> tuple[Any, Ints, Flags]:
+    """The matrix on these blocks' nodes, each block's nodes in it, and which nodes are free."""
+    nodes = whole.all_nodes(lattice)
+    free = np.ones(nodes.max(initial=-1) + 1, np.bool_)
+    on_skeleton = whole.nodes_of(domain.free, lattice.size)
+    free[: len(on_skeleton)] = on_skeleton
+
+    start, end, kind = lattice.edges()
+    weights = domain.grid.operator.weights[whole.blocks][:, kind]
+    coupled = weights != 0
+    ends = (nodes[:, start][coupled], nodes[:, end][coupled])
+    links = sparse.csr_matrix((weights[coupled], ends), (len(free), len(free)))
+    links = links + links.T
+    return sparse.diags(np.ravel(links.sum(axis=1)), format="csr") - links, nodes, free
+
+
 class AssembledLevel:
     """A level's matrix on its free nodes, the same on every rank."""
 
     def __init__(self, level: Level, method: Callable[[Any], Solve]) -> None:
         domain, lattice = level.domain, level.values.lattice
         whole = Patch(domain.mesh, np.flatnonzero(domain.active))
-        nodes = whole.all_nodes(lattice)
-        free = np.ones(nodes.max(initial=-1) + 1, np.bool_)
-        on_skeleton = whole.nodes_of(domain.free, lattice.size)
-        free[: len(on_skeleton)] = on_skeleton
-
-        start, end, kind = lattice.edges()
-        weights = domain.grid.operator.weights[whole.blocks][:, kind]
-        coupled = weights != 0
-        ends = (nodes[:, start][coupled], nodes[:, end][coupled])
-        links = sparse.csr_matrix((weights[coupled], ends), (len(free), len(free)))
-        links = links + links.T
-        laplacian = sparse.diags(np.ravel(links.sum(axis=1)), format="csr") - links
+        laplacian, nodes, free = assemble(domain, whole, lattice)
         order = _narrow_order(laplacian, np.flatnonzero(free))
 
         self._level, self._count = level, len(order)
