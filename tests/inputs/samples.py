@@ -57,6 +57,10 @@ def from_cells(points, subdomains=None, **cells):
     contents = Contents(np.asarray(points, float))
     for shape, block in cells.items():
         contents.add(shape, np.asarray(block))
+    return from_contents(contents, subdomains)
+
+
+def from_contents(contents, subdomains=None):
     return file_mesh(contents, subdomains, 0)[0]
 
 

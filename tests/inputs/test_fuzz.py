@@ -12,8 +12,8 @@ from rollforward._formula.functions import OPERATIONS
 from rollforward._meshes.file import file_mesh
 from rollforward._meshes.formats.contents import MeshError
 from rollforward._meshes.formats.detection import read_any
+from rollforward._records import events
 from rollforward._records.results import Recovery, Result, Step, Summary
-from rollforward._run import events
 from rollforward._scenario.checking import to_scenario
 from rollforward._scenario.keys import all_keys
 from rollforward._scenario.model import Scenario

@@ -13,9 +13,9 @@ PLACEMENTS = [(1, 0), (1000, 0), (1e-6, 0), (1, 5e6)]
 CORNER = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)]
 ONE = (0, 1, 2, 3)
 UNSOUND = {
-    "2D": (CORNER, {"triangle": [(0, 1, 2)]}),
+    "2D|surface": (CORNER, {"triangle": [(0, 1, 2)]}),
     "empty": (CORNER, {}),
-    "truncated": (CORNER, {"tetrahedron": [(0, 1, 2, 4)]}),
+    "a node that the file lacks": (CORNER, {"tetrahedron": [(0, 1, 2, 4)]}),
     "no finite number": ([*CORNER[:3], (0, 0, np.nan)], {"tetrahedron": [ONE]}),
     "degenerate cell, without": ([*CORNER[:3], (0.3, 0.3, 0)], {"tetrahedron": [ONE]}),
     "degenerate cell": (CORNER, {"tetrahedron": [ONE, (0, 1, 2, 2)]}),

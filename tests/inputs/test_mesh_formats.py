@@ -186,11 +186,11 @@ def test_second_order_cells_use_their_corners_with_a_notice(tmp_path):
     ("name", "old", "new", "cause"),
     [
         ("text-2.2.msh", b"$Elements\n56\n", b"$Elements\n55\n", "does not match its counts"),
-        ("text.vtu", b"\n10\n10\n\n</", b"\n10\n11\n\n</", "cells of type 11"),
-        ("text.vtu", b"</Piece>", b'</Piece><Piece NumberOfCells="1"/>', "2 pieces"),
-        ("text.inp", b"TYPE=C3D4", b"TYPE=COH3D8", "elements of type COH3D8"),
-        ("text.inp", b"*NODE", b"*INCLUDE, INPUT=more.inp\n*NODE", r"\*INCLUDE is not followed"),
-        ("text.inp", b"\n48,", b"\n48,1,", "truncated or damaged"),
+        ("text.vtu", b"\n10\n10\n\n</", b"\n10\n42\n\n</", "type 42 .polyhedron"),
+        ("text.vtu", b"</Piece>", b'</Piece><Piece NumberOfCells="1"/>', "has no Cells"),
+        ("text.inp", b"TYPE=C3D4", b"TYPE=COH3D8", "cells of type COH3D8"),
+        ("text.inp", b"*NODE", b"*INCLUDE, INPUT=more.inp\n*NODE", "needs the file more.inp"),
+        ("text.inp", b"\n48,", b"\n48,1,", "damaged: a C3D4 element has not 4 nodes"),
     ],
 )
 def test_no_cell_is_dropped_in_silence(name, old, new, cause, tmp_path):

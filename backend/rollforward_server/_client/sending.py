@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,8 @@ def sendable(connection: Connection, source: Source) -> Any:
         except OSError as error:
             raise ScenarioError("mesh.path", f"cannot read {file}: {error.strerror}") from None
         with content:
-            return str(connection.upload("/meshes", content, name=file.name)["path"])
+            whole = _with_companions(file) or content
+            return str(connection.upload("/meshes", whole, name=file.name)["path"])
 
     if isinstance(source, str | PathLike):
         table = read_table(source)
@@ -37,6 +39,17 @@ def sendable(connection: Connection, source: Source) -> Any:
     else:
         table = plain_table(source)
     return _map_mesh_paths(table, upload)
+
+
+def _with_companions(file: Path) -> BytesIO | None:
+    """A zip file, if the mesh has further files."""
+    from rollforward._meshes.formats.contents import MeshError
+    from rollforward._meshes.formats.packing import packed
+
+    try:
+        return BytesIO(data) if (data := packed(file)) else None
+    except MeshError as error:
+        raise ScenarioError("mesh.path", f"{file.name}: {error}") from None
 
 
 def _map_mesh_paths(value: Any, change: Callable[[str], str], key: str = "") -> Any:

@@ -1,6 +1,7 @@
 """Uploaded meshes. A scenario in the archive can name these and no other file."""
 
 import hashlib
+import re
 import time
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
@@ -46,8 +47,11 @@ def hash_of(scenario: Scenario) -> str:
 
 def suffix_of(name: str) -> str:
     from rollforward._meshes.formats import MESH_SUFFIXES
+    from rollforward._meshes.formats.detection import other_kind
 
     suffix = PurePosixPath(name).suffix.lower()
+    if kind := other_kind(name):
+        raise ScenarioError("name", f"a {suffix} file is {kind}")
     if suffix not in MESH_SUFFIXES:
         raise ScenarioError("name", f"a mesh file's name ends in one of {', '.join(MESH_SUFFIXES)}")
     return suffix
@@ -55,22 +59,42 @@ def suffix_of(name: str) -> str:
 
 def upload_path(file: Path, name: str) -> str:
     """Where a file with this content and name belongs."""
+    suffix = ".zip" if _is_zip(file) else suffix_of(name)
     with file.open("rb") as content:
-        return f"meshes/{hashlib.file_digest(content, 'sha256').hexdigest()}{suffix_of(name)}"
+        return f"meshes/{hashlib.file_digest(content, 'sha256').hexdigest()}{suffix}"
+
+
+def _is_zip(file: Path) -> bool:
+    from rollforward._meshes.formats.files import ZIP
+
+    with file.open("rb") as content:
+        return content.read(len(ZIP)) == ZIP
 
 
 def add_mesh(archive: Archive, file: Path, name: str) -> MeshFile:
-    """Keep an upload if it can be used, or else say why, in terms of the user's own file name."""
-    from rollforward._meshes.building import build_mesh
+    """Keep an upload if it can be used, or else say why, in terms of the user's own file name.
 
-    file = file.replace(file.with_suffix(suffix_of(name)))
+    A mesh of several files comes as a zip file, and then needs no name.
+    """
+    from rollforward._meshes.building import build_mesh
+    from rollforward._meshes.formats.isolation import read_contents
+    from rollforward._meshes.formats.packing import packed
+
+    is_zip = _is_zip(file)
+    if not is_zip:
+        suffix_of(name)
+    # The name's end tells a TetGen file, or one of Gmsh's partitions.
+    own = re.sub(r"[^A-Za-z0-9_.]", "-", PurePosixPath(name).name[-100:])
+    file = file.replace(file.with_name("files.zip" if is_zip else own))
     try:
         build_mesh(to_scenario({"mesh": {"kind": "file", "path": str(file), "subdomains": 1}}))
     except ScenarioError as error:
         key, message = error.mistakes[0]
-        raise ScenarioError(
-            key, message.replace(str(file), file.name).replace(file.name, name)
-        ) from None
+        message = message.replace(str(file), file.name).replace(file.name, name or "the upload")
+        raise ScenarioError(key, message) from None
+    if is_zip:
+        name = name or read_contents(file).files[0][-200:]
+        file.write_bytes(packed(file) or b"")
     return keep_mesh(archive, file, upload_path(file, name), name)
 
 

@@ -56,13 +56,15 @@ def _volume_cells(contents: Contents, notices: list[str]) -> dict[str, Ints]:
     if not cells:
         raise MeshError("it is empty: it has no cells")
     if not cells.keys() & set(VOLUMES) or contents.points.shape[1] != 3:
-        flat = "2D or a surface" if cells.keys() & set(SURFACES) else "1D or 2D"
+        points = contents.points
+        is_flat = points.shape[1] < 3 or not (points != points[:1]).any(axis=0).all()
+        flat = ("2D" if is_flat else "a surface") if cells.keys() & set(SURFACES) else "1D or 2D"
         raise MeshError(
             f"it is {flat}, and a 3D mesh is needed: it has no tetrahedra or other volume cells "
             "(Gmsh saves them only if they are in a physical group, once there is any)"
         )
     if any(each.min() < 0 or each.max() >= len(contents.points) for each in cells.values()):
-        raise MeshError("a cell names a node that the file lacks; it is truncated or damaged")
+        raise MeshError("a cell names a node that the file lacks")
     volumes, repeated = {}, 0
     for shape in (shape for shape in VOLUMES if shape in cells):
         _, first = np.unique(np.sort(cells[shape], axis=1), axis=0, return_index=True)

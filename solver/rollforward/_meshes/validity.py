@@ -1,21 +1,22 @@
 """Checks that a mesh is sound. They compare cells with themselves, so no unit or origin matters."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from rollforward._arrays import Floats, Ints
+from rollforward._meshes.contact import Boundary, Contact, find_contact
 from rollforward._meshes.formats.contents import MeshError
 from rollforward._meshes.mesh import Mesh
 from rollforward._meshes.topology import EDGE_CORNERS, FACE_CORNERS
 
 # A cell's least height, over its longest edge.
-_DEGENERATE, _POOR = 1e-7, 0.02
-_PROBE_DISTANCE, _PROBE_CANDIDATES, _PROBE_CHUNK = 1e-3, 16, 4096
+_DEGENERATE = 1e-7
+_POOR = 0.02
 
 
 def place(corners: Floats) -> str:
     """Where a cell or a face lies, with enough digits to tell it from its neighbours."""
-    centre, size = corners.mean(axis=0), np.ptp(corners, axis=0).max()
+    centre = corners.mean(axis=0)
+    size = np.ptp(corners, axis=0).max()
     digits = 4 + int(np.log10(max(1.0, abs(centre).max() / size))) if size else 12
     return "(" + ", ".join(f"{value:.{min(digits, 16)}g}" for value in centre) + ")"
 
@@ -48,7 +49,8 @@ def degenerate(corners: Floats, count: int) -> MeshError:
 
 
 def check_conforming(mesh: Mesh, uncut_diagonals: Ints) -> None:
-    topology, points = mesh.topology, mesh.points
+    topology = mesh.topology
+    points = mesh.points
     faces = topology.cell_faces
 
     def refuse(vertices: Ints, cause: str) -> MeshError:
@@ -71,34 +73,22 @@ def check_conforming(mesh: Mesh, uncut_diagonals: Ints) -> None:
         cause = "two triangles meet a quadrilateral; join such cells by a pyramid"
         raise refuse(uncut_diagonals[crossed.argmax()], cause)
 
-    # Just outside a face that belongs to one cell alone, there must be no other cell.
     cell, side = np.nonzero(cells_at_face[faces] == 1)
-    vertices = topology.faces[faces[cell, side]]
-    centres = points[vertices].mean(axis=1)
-    probes = centres + _PROBE_DISTANCE * (centres - points[mesh.cells[cell, 3 - side]])
-    if (covered := _first_covered(mesh, probes)) is not None:
-        used = points[np.unique(vertices)]
-        cause = (
-            "cells touch, but each has its own copy of the nodes; merge the duplicate nodes"
-            if len(np.unique(used, axis=0)) < len(used)
-            else "cells touch or overlap without sharing a whole face, as at a hanging node"
-        )
-        raise refuse(vertices[covered], cause)
+    boundary = Boundary(topology.faces[faces[cell, side]], cell, mesh.cells[cell, 3 - side])
+    if contact := find_contact(points, mesh.cells, boundary):
+        if contact.is_overlap:
+            cause = "cells overlap; bodies that touch or overlap must be meshed together"
+        elif _is_doubled(mesh, contact):
+            cause = "cells touch, but each has its own copy of the nodes; merge the duplicate nodes"
+        else:
+            cause = (
+                "cells touch without sharing a face, as at a hanging node or between two bodies "
+                "that were meshed apart"
+            )
+        raise refuse(contact.vertices, cause)
 
 
-def _first_covered(mesh: Mesh, probes: Floats) -> int | None:
-    """The first probe that lies in one of the cells whose centres are nearest to it."""
-    corners = mesh.points[mesh.cells]
-    # The tree cannot split equal centres, and would go through them all for each probe.
-    centres, distinct = np.unique(corners.mean(axis=1), axis=0, return_index=True)
-    tree, corners = KDTree(centres), corners[distinct]
-    inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-    nearest = np.arange(min(_PROBE_CANDIDATES, len(corners))) + 1
-    for start in range(0, len(probes), _PROBE_CHUNK):
-        chunk = probes[start : start + _PROBE_CHUNK]
-        _, near = tree.query(chunk, nearest)
-        weights = np.einsum("pci,pcij->pcj", chunk[:, None] - corners[near, 0], inverses[near])
-        inside = np.minimum(weights.min(axis=2), 1 - weights.sum(axis=2)) > -1e-9
-        if inside.any():
-            return start + int(inside.any(axis=1).argmax())
-    return None
+def _is_doubled(mesh: Mesh, contact: Contact) -> bool:
+    """Whether a corner of the face has a twin at the same place."""
+    same = (mesh.points[:, None] == mesh.points[contact.vertices]).all(axis=2)
+    return bool((same.sum(axis=0) > 1).any())

@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 from rollforward_server._api.access import Admin, Member, TheArchive, Viewer
-from rollforward_server._api.bodies import FILE_BODY, TheFile
+from rollforward_server._api.bodies import FILE_BODY, MESH_BODY, TheFile, TheMesh
 from rollforward_server._bundles import tables
 from rollforward_server._bundles.exporting import write_bundle
 from rollforward_server._bundles.importing import import_bundle
@@ -34,13 +34,10 @@ class Export(BaseModel):
     table: tables.TableName = Field("runs", description="One row a run, or one row a step.")
 
 
-@router.post("/meshes", status_code=201, openapi_extra=FILE_BODY)
-def upload_mesh(
-    name: Annotated[str, Query(max_length=200, description="Its ending tells the format.")],
-    file: TheFile,
-    archive: TheArchive,
-) -> MeshFile:
-    return meshes.add_mesh(archive, file, name)
+@router.post("/meshes", status_code=201, openapi_extra=MESH_BODY)
+def upload_mesh(upload: TheMesh, archive: TheArchive) -> MeshFile:
+    """One file as the body; a mesh of several files as a zip file, or as the parts of a form."""
+    return meshes.add_mesh(archive, *upload)
 
 
 @router.get("/meshes")
