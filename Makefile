@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 run: .venv/.run
 	$(BIN)/rollforward serve --demo $(ARGS)
 
-test: .venv/.test
+test: .venv/.test .venv/sqlite-3.34
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.lint node_modules/.package-lock.json
@@ -22,6 +22,7 @@ lint: .venv/.lint node_modules/.package-lock.json
 
 bench: .venv/.run
 	$(BIN)/python -m benchmarks.peers $(ARGS)
+	$(BIN)/python -m benchmarks.real_meshes race $(MESHES)
 
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --all-extras --no-header --no-annotate \
@@ -42,6 +43,13 @@ $(BIN)/uv:
 INSTALL = --constraint constraints.txt --editable '.$(EXTRAS)'
 .venv/.test: EXTRAS = [test]
 .venv/.lint: EXTRAS = [test,lint]
+
+# RHEL 9's SQLite. Without micromamba, the one test that needs it is skipped.
+.venv/sqlite-3.34: | $(BIN)/uv
+	@if command -v micromamba >/dev/null; then \
+		micromamba create --quiet --yes --no-deps --prefix "$(CURDIR)/$@" \
+			--override-channels --channel conda-forge sqlite=3.34 || rm -rf $@; \
+	fi
 
 node_modules/.package-lock.json: package-lock.json
 	npm ci --no-audit --no-fund
