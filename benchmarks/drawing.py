@@ -28,6 +28,14 @@ SWEEP = TINY | {
         "recovery.strategy": ["grb", "lrb"],
     }
 }
+SEEDS = {
+    "mesh": TINY["mesh"],
+    "vary": {
+        "recovery.strategy": ["grb", "lrb"],
+        "random_faults.mtbf": {"from": 8, "to": 64, "factor": 2},
+        "random_faults.seed": {"from": 0, "to": 24},
+    },
+}
 SHELL = {
     "mesh": {"kind": "shell", "divisions": 32, "layers": 4, "coarse_refinements": 0, "levels": 1},
     "faults": [{"after_cycle": 7, "subdomains": [123_457]}],
@@ -90,12 +98,15 @@ def check_peak(page: Page, server: Any, run_id: str) -> None:
 def measure(page: Page, server: Any, repeats: int) -> None:
     four = server.wait_for_study(server.post("studies", TINY)["id"])
     sweep = server.wait_for_study(server.post("studies", SWEEP)["id"], 900)
+    seeds = server.wait_for_study(server.post("studies", SEEDS)["id"], 900)
     shell = server.wait_for_run(server.submit(SHELL))
     compared = "&".join(f"run={run['id']}" for run in sweep["runs"])
     run = f"/runs/{shell['id']}"
     views = [
         ("four-way comparison", f"/studies/{four['id']}", "figure"),
         (f"comparison of {len(sweep['runs'])} runs", f"/compare?{compared}", "figure"),
+        ("explorer over 200 runs", f"/explore?study={seeds['id']}", "figure"),
+        ("their study's page", f"/studies/{seeds['id']}", "figure"),
         (f"run with {shell['subdomains']:,} subdomains", run, "figure"),
         ("its profile and heat map", f"{run}/subdomains", "figure:not([data-figure=domain])"),
         ("those and its 3D view", f"{run}/subdomains", "figure"),

@@ -1,3 +1,5 @@
-"""Rollforward's figures, tables and pages, built from plain results. Nothing here is public."""
+"""Rollforward's figures, tables and pages, built from plain results. Only `figure` is public."""
 
-__all__: list[str] = []
+from rollforward_ui._notebook import figure
+
+__all__ = ["figure"]

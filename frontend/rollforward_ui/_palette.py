@@ -1,10 +1,16 @@
 """Colours. Figures are built for white paper; a dark page swaps each colour for its partner."""
 
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 
-INK, MUTED, GRID, PAPER = "#1c2430", "#5a6472", "#e6e9ee", "#fffffe"
-ACCENT, FAULT, CLEAR = "#2456a6", "#c62f3e", "rgba(0,0,0,0)"
+INK = "#1c2430"
+MUTED = "#5a6472"
+GRID = "#e6e9ee"
+PAPER = "#fffffe"
+ACCENT = "#2456a6"
+FAULT = "#c62f3e"
+CLEAR = "rgba(0,0,0,0)"
 
 # After Okabe and Ito, whose colours stay apart under the common kinds of colour blindness.
 _STRATEGIES = {
@@ -19,13 +25,21 @@ _STRATEGIES = {
     "mean": ("#2a9db5", "#7fd8ea"),
     "own": ("#7a8a1e", "#bccb5c"),
 }
+_FOR_PLUG_INS = [
+    ("#b5337a", "#f27fbd"),
+    ("#5a4fcf", "#a79ffa"),
+    ("#00777d", "#4fd1d6"),
+    ("#a36a00", "#e8b45a"),
+    ("#4f7d0e", "#9fd35a"),
+]
 
 _SHADE_STEPS = 4
 """To each side of a strategy's own colour, up to half-way to black or white."""
 
 
 def _shade(colour: str, step: int) -> str:
-    target, share = 255 * (step > 0), abs(step) / _SHADE_STEPS / 2
+    target = 255 * (step > 0)
+    share = abs(step) / _SHADE_STEPS / 2
     channels = (round(each + share * (target - each)) for each in bytes.fromhex(colour[1:]))
     return f"#{bytes(channels).hex()}"
 
@@ -39,18 +53,28 @@ ON_DARK = {
     FAULT: "#ff7b86",
 } | {
     _shade(light, step): _shade(dark, step)
-    for light, dark in _STRATEGIES.values()
+    for light, dark in (*_STRATEGIES.values(), *_FOR_PLUG_INS)
     for step in range(-_SHADE_STEPS, _SHADE_STEPS + 1)
 }
 
 
 def strategy_colour(strategy: str) -> str:
-    return _STRATEGIES[strategy][0] if strategy in _STRATEGIES else ACCENT
+    """A plug-in's follows from its name, so that it is the same on every page."""
+    spare = _FOR_PLUG_INS[zlib.crc32(strategy.encode(errors="replace")) % len(_FOR_PLUG_INS)]
+    return _STRATEGIES.get(strategy, spare)[0]
+
+
+def series_colour(index: int) -> str:
+    """For curves that differ in something other than the strategy."""
+    names = ("grb", "lrb", "auto", "fixed", "min", "mean", "checkpoint", "own")
+    colours = [*map(strategy_colour, names), *(light for light, _ in _FOR_PLUG_INS)]
+    return colours[index % len(colours)]
 
 
 def run_colours(strategies: Sequence[str]) -> list[str]:
     """One for each run. Runs that share a strategy get shades of its colour, from dark to light."""
-    counts, colours = Counter(strategies), []
+    counts = Counter(strategies)
+    colours = []
     for index, strategy in enumerate(strategies):
         gaps = counts[strategy] - 1
         from_middle = strategies[:index].count(strategy) - gaps / 2

@@ -1,15 +1,17 @@
 """A report as one HTML file that needs neither a server nor a network."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from rollforward_ui._figures import Figure, delay_map
+from rollforward._records.observations import Observation
+from rollforward_ui._figures import Figure
 from rollforward_ui._overlay import Overlay
 from rollforward_ui._runs import Run
-from rollforward_ui._sweep import Sweep
-from rollforward_ui._tables import Table, sweep_table
+from rollforward_ui._study import error_orders, sweep_parts
+from rollforward_ui._sweep import Axes, Layout
+from rollforward_ui._tables import Table
 from rollforward_ui._templating import STATIC, plotly_script, render
 
 
@@ -22,6 +24,10 @@ class Claim:
     statement: str
     holds: bool | None
     evidence: str = ""
+    on_clock: bool = False
+    """It is about delays, which the paper measured in seconds."""
+    departures: Sequence[str] = ()
+    """How the conditions under which it was judged differ from the paper's."""
 
 
 Part = str | Claim | Figure | Table
@@ -47,7 +53,9 @@ def report(title: str, sections: Sequence[Section], introduction: Sequence[Part]
     )
 
 
-def study_report(name: str, runs: Sequence[Run], axes: Mapping[str, Sequence[Any]]) -> str:
+def study_report(
+    name: str, runs: Sequence[Run], axes: Axes, variants: Sequence[Observation] = ()
+) -> str:
     overlay = Overlay(runs)
     parts: list[Part] = [overlay.curves, overlay.delays] if overlay.curves else [overlay.delays]
     if overlay.spread.data:
@@ -55,17 +63,19 @@ def study_report(name: str, runs: Sequence[Run], axes: Mapping[str, Sequence[Any
     if overlay.differences.rows:
         parts.append(overlay.differences)
     sections = [Section("Runs", parts)]
-    if axes and any(run.delay is not None for run in runs):
-        sections.insert(0, Section("Sweep", _every_layer(runs, axes)))
+    if orders := error_orders(variants, axes):
+        sections.insert(0, Section("Refinement", orders))
+    if axes and any(run.twin for run in variants):
+        sections.insert(0, Section("Sweep", _every_layer(variants, axes)))
     failures = [f"{run.name}: {run.result.reason}" for run in runs if run.result.reason]
     return report(name or "Study", sections, failures)
 
 
-def _every_layer(runs: Sequence[Run], axes: Mapping[str, Sequence[Any]]) -> list[Part]:
-    """A map and a table for each setting of the axes beyond the first two."""
-    keys = list(Sweep(runs, axes).held)
+def _every_layer(variants: Sequence[Observation], axes: Axes) -> list[Part]:
+    """A map and its tables for each setting of the axes beyond the first two."""
+    keys = list(Layout(axes).held)
     parts: list[Part] = []
     for indices in itertools.product(*(range(len(axes[key])) for key in keys)):
-        sweep = Sweep(runs, axes, held=dict(zip(keys, indices, strict=True)))
-        parts += [delay_map(sweep), sweep_table(sweep)]
+        for sweep in Layout(axes, held=dict(zip(keys, indices, strict=True))).sweeps(variants):
+            parts += sweep_parts(sweep)
     return parts

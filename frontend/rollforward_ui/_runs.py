@@ -2,14 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from rollforward._arrays import Floats
-from rollforward._records.delays import delay, whole_delay
 from rollforward._records.events import Event, Sliced, Started, Stepped, unpack
+from rollforward._records.observations import Observation, clock_unit, varied_keys
 from rollforward._records.results import Result, Summary
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.study import is_own_twin
 from rollforward_ui._text import MISSING, decimals, duration, number
+
+if TYPE_CHECKING:
+    from rollforward import StudyResult
 
 STRATEGY_NAMES = {
     "fault-free": "fault-free",
@@ -46,7 +51,9 @@ class Run:
         twin: Result | None = None,
         values: Mapping[str, Any] | None = None,
     ) -> "Run":
-        nodes, estimates, slices = None, {}, []
+        nodes = None
+        estimates = {}
+        slices = []
         for event in events:
             if isinstance(event, Started):
                 nodes = unpack(event.nodes)
@@ -66,13 +73,26 @@ class Run:
         suffix = f", run {self.result.id[:8]}" if self.link else ""
         return self.label or self.result.scenario.name or strategy_name(self.strategy) + suffix
 
+    @cached_property
+    def observation(self) -> Observation:
+        twin = self.twin and Observation.of(self.twin)
+        struck = getattr(self.result, "struck", False)  # Only an archive knows of requests.
+        return Observation.of(self.result, self.name, twin=twin, struck_on_request=struck)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The scenario's keys that bear on the run."""
+        idle = ("recovery.",) if self.strategy == "fault-free" else ()
+        settings = self.observation.settings
+        return {key: value for key, value in settings.items() if not key.startswith(idle)}
+
     @property
     def delay(self) -> float | None:
-        return delay(self.result, self.twin) if self.twin else None
+        return self.observation.metrics["delay"]
 
     @property
     def whole_cycle_delay(self) -> float | None:
-        return whole_delay(self.result, self.twin) if self.twin else None
+        return self.observation.metrics["whole_cycle_delay"]
 
     @property
     def time_unit(self) -> str:
@@ -84,28 +104,44 @@ class Run:
         return (self.result.history[0].estimate if self.result.history else None) or 1.0
 
 
-def clock_unit(scenario: Scenario) -> str:
-    return "s" if scenario.clock == "wall" else "cycles"
+def runs_of(study: "StudyResult", events: Mapping[int, Iterable[Event]] | None = None) -> list[Run]:
+    """With each run's events, by its index, they also hold their estimates and slices."""
+    results = {run.result.id: run.result for run in study.runs}
+    return [
+        Run.from_events(
+            run.result,
+            (events or {}).get(index, ()),
+            run.label,
+            results[twin.id] if (twin := run._observation.twin) else None,
+            run.values,
+        )
+        for index, run in enumerate(study.runs)
+    ]
+
+
+def differing_keys(runs: Iterable[Run]) -> list[str]:
+    return varied_keys([run.settings for run in runs])
 
 
 def strategy_of(scenario: Scenario, struck: bool = False) -> str:
     """The recovery strategy, or "fault-free" where there is nothing to recover from."""
-    strategy = scenario.recovery.strategy
-    # Checkpoints cost time even when nothing fails.
-    return strategy if struck or scenario.has_faults or strategy == "checkpoint" else "fault-free"
+    return "fault-free" if is_own_twin(scenario) and not struck else scenario.recovery.strategy
 
 
 def key_facts(run: Run) -> list[tuple[str, str]]:
     """The figures that head a run's page, as far as they are known."""
-    result, unit = run.result, run.time_unit
+    result = run.result
+    unit = run.time_unit
     facts = [
         ("strategy", strategy_name(run.strategy)),
+        ("mesh file", getattr(result, "mesh_name", None) or MISSING),
         ("unknowns", number(result.dofs)),
         ("subdomains", number(result.subdomains)),
         ("ranks", number(result.scenario.ranks)),
-        ("cycles", number(result.cycles)),
+        ("global cycles", number(result.cycles)),
         (f"crossing in {unit}", decimals(result.crossing)),
         (f"delay in {unit}", decimals(run.delay)),
+        ("struck by", "an unplanned fault" if run.observation.struck else MISSING),
         ("solve", duration(result.seconds)),
         ("largest error", number(result.error_max)),
     ]

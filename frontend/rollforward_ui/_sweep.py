@@ -1,59 +1,45 @@
-"""A study's delays laid out over two of its axes, with seeds gathered into mean and spread."""
+"""A study's delays laid out over two of its axes, with seeds gathered into mean and interval."""
 
-import statistics
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-from rollforward_ui._runs import Run, time_unit
-from rollforward_ui._text import decimals, setting
+from rollforward._records.observations import Observation
+from rollforward._records.statistics import SEED, Group, frozen, is_choice, summarise
+from rollforward_ui._samples import cautions, file_stem, group_text
+from rollforward_ui._text import setting
 
-SEED = "random_faults.seed"
+Axes = Mapping[str, Sequence[Any]]
 
 
 @dataclass(frozen=True)
 class Sample:
     """The runs of one cell, which differ at most in their seed."""
 
-    runs: list[Run]
-
-    @cached_property
-    def delays(self) -> list[float]:
-        return [delay for run in self.runs if (delay := run.delay) is not None]
-
-    @property
-    def mean(self) -> float | None:
-        return statistics.fmean(self.delays) if self.delays else None
-
-    @property
-    def spread(self) -> float | None:
-        """The sample's standard deviation."""
-        return statistics.stdev(self.delays) if len(self.delays) > 1 else None
+    runs: list[Observation]
+    group: Group
 
     def __str__(self) -> str:
-        text = decimals(self.mean)
-        text += "" if self.spread is None else f" ± {decimals(self.spread)}"
-        # A mean over the lucky seeds alone would flatter, so say how many it covers.
-        partial = 0 < len(self.delays) < len(self.runs)
-        return f"{text} ({len(self.delays)} of {len(self.runs)})" if partial else text
+        if len(self.runs) == 1 and self.runs[0].summary.status != "converged":
+            return self.runs[0].summary.status.replace("_", " ")
+        return group_text(self.group)
 
 
-class Sweep:
+class Layout:
     """`across` and `down` name axes; the other axes are held at the indices in `held`, or at 0."""
 
     def __init__(
         self,
-        runs: Sequence[Run],
-        axes: Mapping[str, Sequence[Any]],
+        axes: Axes,
         across: str | None = None,
         down: str | None = None,
         held: Mapping[str, int] | None = None,
     ) -> None:
         self.axes = axes
-        by_length = sorted(axes, key=lambda key: (key == SEED, -len(axes[key])))
-        self.across = across if across is not None and across in axes else by_length[0]
+        # Cycles and seconds cannot share a colour bar, so each clock gets a map of its own.
+        self._free = [key for key in axes if key != "clock"] or ["clock"]
+        by_length = sorted(self._free, key=lambda key: (key == SEED, -len(axes[key])))
+        self.across = across if across is not None and across in by_length else by_length[0]
         others = [key for key in by_length if key != self.across]
         self.down = down if down in others else next((k for k in others if k != SEED), None)
         self.held = {
@@ -61,57 +47,83 @@ class Sweep:
             for key in others
             if key not in (self.down, SEED)
         }
-        self.unit = time_unit(runs)
-        self.columns = [setting(value) for value in axes[self.across]]
-        self.rows = [setting(value) for value in axes[self.down]] if self.down else [""]
-        # A twin may share a combination's values, but it comes before it.
-        places = {
-            tuple(setting(run.values[key]) for key in axes): run
-            for run in runs
-            if run.values.keys() >= axes.keys() and self.covers(run.values)
-        }
-        cells = defaultdict(list)
-        for run in places.values():
-            row = setting(run.values[self.down]) if self.down else ""
-            cells[row, setting(run.values[self.across])].append(run)
-        self.samples = [
-            [Sample(cells[row, column]) for column in self.columns] for row in self.rows
-        ]
+        self.held_values = {key: axes[key][index] for key, index in self.held.items()}
 
     def covers(self, values: Mapping[str, Any]) -> bool:
         """Whether a run with these values agrees with all that is held."""
-        held = {key: self.axes[key][index] for key, index in self.held.items()}
-        return all(values.get(key, value) == value for key, value in held.items())
-
-    @cached_property
-    def best(self) -> tuple[int, int] | None:
-        """Row and column of the least mean delay."""
-        means = [
-            (sample.mean, row, column)
-            for row, samples in enumerate(self.samples)
-            for column, sample in enumerate(samples)
-            if sample.mean is not None
-        ]
-        return min(means)[1:] if means else None
+        return all(values.get(key, value) == value for key, value in self.held_values.items())
 
     @property
     def choices(self) -> dict[str, Any]:
         """What `across`, `down` and each held axis could be, as pairs of value and text."""
-        others = [(key, key) for key in self.axes if key != self.across]
+        others = [(key, key) for key in self._free if key != self.across]
         return {
-            "across": [(key, key) for key in self.axes],
-            "down": others if set(self.axes) - {self.across, SEED} else [("", "–"), *others],
+            "across": [(key, key) for key in self._free],
+            "down": others if set(self._free) - {self.across, SEED} else [("", "–"), *others],
             "held": {key: list(enumerate(map(setting, self.axes[key]))) for key in self.held},
         }
 
+    def sweeps(self, variants: Sequence[Observation]) -> list["Sweep"]:
+        """One for each clock."""
+        shown = [run for run in variants if self.covers(run.values)]
+        clocks = dict.fromkeys(run.scenario.clock for run in shown)
+        return [
+            Sweep([run for run in shown if run.scenario.clock == each], self) for each in clocks
+        ]
+
+
+class Sweep:
+    """The combinations of one layer, on one clock."""
+
+    def __init__(self, runs: Sequence[Observation], layout: Layout) -> None:
+        self.across = layout.across
+        self.down = layout.down
+        self.keys = [self.down, self.across] if self.down else [self.across]
+        self.held = dict(layout.held_values)
+        if "clock" in layout.axes:
+            self.held["clock"] = runs[0].scenario.clock
+        self.seeds = len(layout.axes.get(SEED, ())) if SEED not in self.keys else 0
+        self.ids = [run.id for run in runs]
+        self.statistics = summarise(runs, "delay", self.keys)
+        self.unit = self.statistics.groups[0].unit
+        self.columns = self._values(runs, self.across)
+        self.rows = self._values(runs, self.down) if self.down else [None]
+        by_id = {run.id: run for run in runs}
+        cells = {
+            (frozen(group.keys.get(self.down or "")), frozen(group.keys[self.across])): Sample(
+                [by_id[each] for each in group.ids], group
+            )
+            for group in self.statistics.groups
+        }
+        self.samples = [
+            [cells.get((frozen(row), frozen(column))) for column in self.columns]
+            for row in self.rows
+        ]
+
+    @staticmethod
+    def _values(runs: Sequence[Observation], key: str) -> list[Any]:
+        return list({frozen(run.value_of(key)): run.value_of(key) for run in runs}.values())
+
+    def file_stem(self, name: str) -> str:
+        return file_stem(name, self.held)
+
     @property
-    def has_seeds(self) -> bool:
-        return SEED in self.axes and SEED not in (self.across, self.down)
+    def place(self) -> str:
+        """Where the other axes are held."""
+        held = ", ".join(f"{key} = {setting(value)}" for key, value in self.held.items())
+        return held and f"At {held}."
 
     @property
     def note(self) -> str:
-        held = [f"{key} = {setting(self.axes[key][index])}" for key, index in self.held.items()]
-        note = f" At {', '.join(held)}." if held else ""
-        if self.has_seeds:
-            note += f" Mean ± standard deviation over {len(self.axes[SEED])} seeds."
-        return note
+        groups = self.statistics.groups
+        notes = []
+        if self.seeds > 1:
+            notes.append(f"Mean ± 95% interval over {self.seeds:,} seeds.")
+        if self.seeds > 1 and (faultless := sum(group.faultless for group in groups)):
+            notes.append(
+                f"No fault struck in {faultless:,} of the {len(self.ids):,} runs; the means "
+                "count them."
+            )
+        if any(map(is_choice, self.keys)) and not any(group.best for group in groups):
+            notes.append("None is clearly best.")
+        return " ".join([*notes, *cautions(self.statistics)])

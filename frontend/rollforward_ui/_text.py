@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -62,16 +61,3 @@ def setting(value: Any) -> str:
     if isinstance(value, float):
         return number(value, 12)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """A nested table by keys such as `faults.0.mode`."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        if isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
-            value = dict(enumerate(value))
-        if isinstance(value, Mapping):
-            flat |= dotted(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return flat

@@ -7,10 +7,19 @@ if TYPE_CHECKING:
     from rollforward._errors import ScenarioError
     from rollforward._records.results import Result
     from rollforward._run.solving import solve
+    from rollforward._run.studying import StudyResult, run_study
     from rollforward._scenario.loading import load_scenario
     from rollforward._scenario.model import Scenario
 
-__all__ = ["Result", "Scenario", "ScenarioError", "load_scenario", "solve"]
+__all__ = [
+    "Result",
+    "Scenario",
+    "ScenarioError",
+    "StudyResult",
+    "load_scenario",
+    "run_study",
+    "solve",
+]
 __version__ = "0.1.0"
 
 # Loaded at first use, so that the command line starts without NumPy.
@@ -18,7 +27,9 @@ _HOMES = {
     "Result": "_records.results",
     "Scenario": "_scenario.model",
     "ScenarioError": "_errors",
+    "StudyResult": "_run.studying",
     "load_scenario": "_scenario.loading",
+    "run_study": "_run.studying",
     "solve": "_run.solving",
 }
 

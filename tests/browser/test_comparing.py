@@ -11,6 +11,9 @@ from rollforward_ui._palette import ON_DARK, PAPER, strategy_colour
 from tests.browser.tab import ENDLESS, FAULTY, PHONE, TINY, Tab
 from tests.support.processes import rollforward
 
+A4_TEXT_WIDTH = 680
+"""In pixels, between margins of 15 mm."""
+
 
 def test_compare_overlays_any_runs(tab, race):
     _, unrecovered, grb, lrb = race["runs"]
@@ -43,7 +46,9 @@ def test_a_sweep_over_any_two_axes(tab, server):
     tab.reload()
     wanted = [[delays[kappa, 4, bound] for kappa in (100, 1)] for bound in ("grb", "lrb")]
     assert tab.traces("delay-map")[0]["z"] == wanted
-    expect(tab.table("sweep").locator(".best")).to_contain_text(f"{min(map(min, wanted)):.2f} (")
+    least, second, *_ = sorted([*wanted[0], *wanted[1]])
+    assert tab.table("sweep").locator(".best").count() == (least < second)
+    expect(tab.table("sweep")).to_contain_text(f"{least:.2f} (")
     text = tab.download(tab.table("sweep").get_by_text("CSV")).decode("utf-8-sig")
     saved = [float(row["delay"]) for row in csv.DictReader(io.StringIO(text))]
     assert saved == [*wanted[0], *wanted[1]]
@@ -94,3 +99,20 @@ def test_a_report_needs_no_server(browser, tmp_path):
         expect(tab.figure("comparison").locator(".legendtext")).to_have_count(5)
         assert b"LRB,converged" in tab.download(tab.get_by_label("CSV of Delays"))
         tab.audit()
+
+
+def test_a_report_shows_every_column_on_a_screen_and_on_paper(browser, tmp_path):
+    vary = {"recovery.kappa": [1, 10], "recovery.superman": [2, 4], "faults.0.after_cycle": [3, 7]}
+    study = tmp_path / "study.json"
+    report = tmp_path / "report.html"
+    study.write_text(json.dumps(FAULTY | {"vary": vary}))
+    assert rollforward("study", str(study), "--report", str(report)).returncode == 0
+    spare = "boxes => boxes.map(box => box.clientWidth - box.querySelector('table').offsetWidth)"
+    with Tab(browser, report.as_uri(), offline=True) as tab:
+        tab.open("")
+        for media, width in (("screen", 1440), ("print", A4_TEXT_WIDTH)):
+            tab.emulate_media(media=media)
+            tab.set_viewport_size({"width": width, "height": 900})
+            assert min(tab.locator(".scroll").evaluate_all(spare)) >= 0
+        tab.emulate_media(media="screen")
+        assert rb"after\_cycle = 3" in tab.download(tab.get_by_text("pgfplots").first)

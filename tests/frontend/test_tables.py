@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from rollforward_ui._figures import delay_map
-from rollforward_ui._runs import Run
-from rollforward_ui._sweep import SEED, Sweep
-from rollforward_ui._tables import Cell, Table, delay_table, difference_table, sweep_table
+from rollforward_ui._runs import Run, key_facts
+from rollforward_ui._tables import Cell, Table, delay_table, difference_table, recovery_table
 from rollforward_ui._text import duration, number
 from tests.frontend.solved import unstarted
 
@@ -39,6 +37,29 @@ def test_delays_on_different_clocks_name_their_units_and_none_is_best(fault_free
     ]
 
 
+def test_a_twin_has_no_delay_and_one_that_met_a_fault_gives_none(recovered, fault_free):
+    struck = fault_free.result.model_copy(update={"recoveries": recovered.result.recoveries})
+    runs = [fault_free, Run(struck), replace(recovered, twin=struck)]
+    table = delay_table(runs)
+    assert [row[2].text for row in table.cells] == ["0.00", "–", "–"]
+    assert [row[-1].text for row in table.cells] == ["0", "1, struck", "1"]
+
+
+def test_cycles_are_called_global_beside_the_total_time(recovered):
+    table = delay_table([recovered])
+    assert table.columns[4:6] == ["crossing", "global cycles"]
+    assert ("global cycles", str(recovered.result.cycles)) in key_facts(recovered)
+    assert records(table)[0]["cycles"] == str(recovered.result.cycles)
+
+
+def test_lost_subdomains_are_counted_and_own_figures_listed(recovered):
+    first = recovered.result.recoveries[0].model_copy(update={"subdomains": [0]})
+    second = first.model_copy(update={"subdomains": [3, 4], "figures": {"digits": 2.5}})
+    table = recovery_table(recovered.result.model_copy(update={"recoveries": [first, second]}))
+    assert [row[1].text for row in table.cells] == ["1 (no. 0)", "2 (no. 3, 4)"]
+    assert [row["digits"] for row in records(table)] == ["", "2.5"]
+
+
 def test_a_nameless_run_of_the_archive_is_told_by_its_id(recovered):
     assert recovered.name == "LRB"
     assert replace(recovered, link="/").name == f"LRB, run {recovered.result.id[:8]}"
@@ -51,28 +72,6 @@ def test_only_what_differs_is_listed():
         {"run": "7", "faults.0.after_cycle": "7"},
     ]
     assert not difference_table([runs[0], replace(runs[0], label="again")]).rows
-
-
-def test_seeds_give_mean_and_spread_and_say_what_is_missing(fault_free):
-    delays = {"a": [1, 2, 3], "b": [0.5, None, 1.5]}
-    runs = [
-        delayed(fault_free.result, delay, **{"key": key, SEED: seed})
-        for key, row in delays.items()
-        for seed, delay in enumerate(row)
-    ]
-    sweep = Sweep(runs, {SEED: [0, 1, 2], "key": ["a", "b"]})
-    (cells,) = sweep_table(sweep).cells
-    assert [(cell.text, cell.best) for cell in cells] == [
-        ("2.00 ± 1.00", False),
-        ("1.00 ± 0.71 (2 of 3)", True),
-    ]
-    assert [row["runs"] for row in records(sweep_table(sweep))] == ["3", "2"]
-    assert delay_map(sweep).to_plotly().data[0].z[0] == pytest.approx([2, 1])
-
-
-def test_a_twin_with_a_combinations_values_stays_out_of_its_cell(fault_free):
-    twin, variant = (delayed(fault_free.result, delay, levels=2) for delay in (6, 1))
-    assert Sweep([twin, variant], {"levels": [2]}).samples[0][0].runs == [variant]
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-x", "@SUM(A1)", "\t=1+1"])

@@ -79,12 +79,43 @@ def test_one_axis_reaches_into_the_value_of_another():
         ({"recovery.kappa": [1, "1.0"]}, "lists 1 twice"),
         ({"recovery.kappa": [1, -1]}, "vary.recovery.kappa: must be a number above 0, not -1"),
         ({"faults.2.rank": [0]}, "vary.faults.2.rank: faults is a list"),
+        ({"ranks": {"from": 1}}, "vary.ranks: a range has the numbers from and to"),
+        ({"ranks": {"from": 1, "to": True}}, "vary.ranks: a range has the numbers from and to"),
+        ({"ranks": {"from": 1, "to": 9, "step": 1, "factor": 2}}, "either step or factor"),
+        ({"ranks": "3..1"}, "ends at 1, before its start at 3"),
+        ({"ranks": "1..3 step 0"}, "step must be above 0"),
+        ({"ranks": "0..3 factor 2"}, "its start above 0"),
+        ({"ranks": "1..2 step 0.5"}, "vary.ranks: must be a whole number"),
+        ({"random_faults.seed": "0..1e99"}, "more than the limit of 10,000 values"),
+        ({"ranks": [1], "ranks.from": 1, "ranks.to": 2}, "vary.ranks: the key is repeated"),
         ([1], "vary: must be a table"),
     ],
 )
 def test_a_bad_axis_is_named(vary, message):
     with pytest.raises(ScenarioError, match=message):
         plan_study(BASE | {"vary": vary})
+
+
+@pytest.mark.parametrize(
+    ("given", "values"),
+    [
+        ({"from": 1, "to": 200}, list(range(1, 201))),
+        ("1..3", [1, 2, 3]),
+        ({"from": 0.1, "to": 0.35, "step": 0.1}, [0.1, 0.2, 0.3]),
+        ({"from": 1e-5, "to": 0.01, "factor": 10}, [1e-5, 1e-4, 1e-3, 0.01]),
+        ("0.5..2 factor 2", [0.5, 1, 2]),
+    ],
+)
+def test_a_range_holds_both_its_ends(given, values):
+    for vary in ({"recovery.kappa": given}, {"recovery": {"kappa": given}}):
+        assert plan_study(BASE | {"vary": vary}).axes == {"recovery.kappa": values}
+
+
+def test_a_users_name_varies_with_its_case_spaces_and_dots():
+    vary = {"problem": {"coefficient": {"Top plate.1": {"from": 1, "to": 2}, "to": [3]}}}
+    plan = plan_study({"mesh": {"kind": "file", "path": "a.msh"}, "vary": vary})
+    assert plan.runs[1].label == "coefficient.Top plate.1 = 2, coefficient.to = 3"
+    assert list(plan.runs[1].scenario.problem.coefficient) == ["Top plate.1", "to"]
 
 
 def test_a_delay_needs_both_crossings():

@@ -5,21 +5,26 @@ import math
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import tomli_w
 from click.testing import CliRunner
 
+import rollforward
 from rollforward._scenario.reading import apply_settings, parse_text
 from rollforward._scenario.size import estimate_size
 from rollforward._scenario.study import plan_study
+from rollforward_server._cli.progress import watch_study
 from rollforward_server._cli.reproduce import reproduce
 from rollforward_server._reproduce import paper
-from rollforward_server._reproduce.experiments import single_fault
+from rollforward_server._reproduce.experiments import EXPERIMENTS
 from rollforward_server._reproduce.studies import paper_studies
-from rollforward_server._serverless.study import run_study
+from rollforward_ui._report import Claim
+from rollforward_ui._runs import Run
 
 CUBE = "{divisions=%d, coarse_refinements=%d, levels=1}"
 SHELL = '{kind="shell", divisions=%d, layers=%d, coarse_refinements=0, levels=2}'
+SCALING = ("delays", "distributions", "shell")
 CUTS = {
     "fixed-counts": ["mesh.levels=1"],
     "estimator": ["mesh.coarse_refinements=2", "vary.mesh.levels=[1, 2]"],
@@ -62,8 +67,7 @@ def rows(folder, stem):
     "claim",
     [
         "Over-solving: the error stalls on a plateau",
-        "With recovery, the delay falls as subdomains multiply",
-        "σ_LRB ≤ σ_GRB ≤ √(P−1)·σ_LRB",
+        "With recovery, the delay falls as subdomains multiply and change their size",
         "The estimate follows the true error",
     ],
 )
@@ -94,11 +98,74 @@ def test_a_study_that_does_not_converge_is_undecided_and_sets_the_exit_code(repr
     assert reproduced[1].exit_code == 1
 
 
-def test_a_verdict_follows_the_figures():
-    runs = run_study(plan_study(cut("single-fault"))).runs
-    twin = runs[0].result.model_copy(update={"crossing": runs[0].result.crossing - 5})
-    slower = [replace(run, twin=run.twin and twin) for run in runs]
-    assert [single_fault.analyse(each).parts[1].holds for each in (runs, slower)] == [True, False]
+def test_a_verdict_says_how_its_conditions_differ(reproduced):
+    lines = reproduced[1].stdout.splitlines()
+    (index,) = (at for at, line in enumerate(lines) if "With recovery, the delay falls" in line)
+    for words in ("48 to 750 subdomains, not 162 to 29,480", "differing sizes", "modelled clock"):
+        assert words in lines[index + 1]
+    assert "Judged under the paper's conditions: 0." in reproduced[1].stdout
+
+
+@pytest.mark.parametrize("stem", ["estimator", "single-fault", "delays", "distributions", "shell"])
+def test_the_largest_size_keeps_to_the_paper_but_for_the_unknowns_of_its_scaling_runs(stem):
+    (study,) = (study for study in paper_studies("paper") if study.stem == stem)
+    runs = []
+    for planned in plan_study(parse_text(study.text)).runs:
+        size = estimate_size(planned.scenario)
+        figures = {"dofs": size.dofs, "subdomains": size.subdomains}
+        runs.append(Run(rollforward.Result(id="", scenario=planned.scenario, **figures)))
+    departures = list(EXPERIMENTS[stem].conditions.departures(runs))
+    assert ["unknowns" in each for each in departures] == [True] * (stem in SCALING)
+
+
+def distorted(run, chance):
+    """The run with other figures, which are still such as some solver could give."""
+
+    def off(value, decades=2):
+        return value and value * 10 ** chance.uniform(-decades, decades)
+
+    result = run.result.model_copy(deep=True)
+    result.crossing += chance.uniform(-5, 10)
+    result.history[-1].time = result.crossing
+    result.cycles = chance.integers(10, 30)
+    result.timings = {part: off(seconds) for part, seconds in result.timings.items()}
+    for step in result.history:
+        step.error = off(step.error)
+    for recovery in result.recoveries:
+        recovery.faulty_cycles = int(chance.integers(3, 10))
+        recovery.sigma_grb = recovery.sigma_lrb and recovery.sigma_lrb * chance.uniform(1, 6)
+    estimates = {step: off(1, 8) * values for step, values in run.estimates.items()}
+    # The first field is the solution, so each of the others gets the values of its neighbour.
+    slices = [
+        it.model_copy(
+            update={"values": dict(zip(list(it.values)[1:], it.values.values(), strict=False))}
+        )
+        for it in run.slices
+    ]
+    return replace(run, result=result, estimates=estimates, slices=slices)
+
+
+@pytest.mark.parametrize("stem", CUTS)
+def test_every_claim_can_fail(stem):
+    more = {"timings": ["solver.max_cycles=99"], "shell": ["vary.recovery.kappa=[10, 1, 0.1]"]}
+    runs = watch_study(plan_study(apply_settings(cut(stem), more.get(stem, []))), keep_arrays=True)[
+        1
+    ]
+    chance = np.random.default_rng(0)
+    unrefuted = None
+    for _ in range(60):
+        others = {run.result.id: distorted(run, chance) for run in runs}
+        twinned = [replace(it, twin=it.twin and it.twin.model_copy()) for it in others.values()]
+        for run in twinned:
+            if run.twin:
+                run.twin.cycles = others[run.twin.id].result.cycles
+        claims = [it for it in EXPERIMENTS[stem].analyse(twinned).parts if isinstance(it, Claim)]
+        standing = {claim.statement for claim in claims if claim.holds in (True, None)}
+        unrefuted = standing if unrefuted is None else unrefuted & standing
+        if not unrefuted:
+            break
+    assert claims
+    assert not unrefuted
 
 
 def test_a_bad_edit_is_refused_before_anything_runs(tmp_path):
@@ -111,7 +178,7 @@ def test_a_bad_edit_is_refused_before_anything_runs(tmp_path):
 
 @pytest.mark.parametrize(
     ("size", "unknowns", "subdomains"),
-    [("small", 2, 4374), ("medium", 21, 30_720), ("paper", 167, 245_760)],
+    [("small", 3, 4374), ("medium", 21, 30_720), ("paper", 167, 245_760)],
 )
 def test_every_size_plans(size, unknowns, subdomains):
     plans = [plan_study(parse_text(study.text)) for study in paper_studies(size)]

@@ -2,6 +2,7 @@ import socket
 import subprocess
 import sys
 import threading
+import warnings
 
 import pytest
 
@@ -101,3 +102,19 @@ def test_the_client_imports_no_server_and_no_kernels():
     code = "import sys; from rollforward_server import Client; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"fastapi", "sqlalchemy", "celery", "numba", "pandas", "plotly"} & set(loaded)
+
+
+def test_a_search_is_tabled_as_it_stands_and_an_empty_one_gives_no_rows(laptop, client, tmp_path):
+    study = client.submit_study(FAULTY | {"vary": {"recovery.kappa": "1..150"}})
+    assert len(client.frame(client.runs("recovery.kappa>1"))) == 149
+    assert len(client.frame(list(client.runs("recovery.kappa>148")), study.runs[0])) == 3
+    for nothing in ([], client.runs("recovery.kappa>1000")):
+        assert client.frame(nothing)[["id", "delay", "recovery.kappa"]].empty
+    client.export(tmp_path / "none.csv", iter([]))
+    assert len((tmp_path / "none.csv").read_text().splitlines()) == 1
+    with pytest.warns(UserWarning, match="whole archive") as caught:
+        assert len(client.frame(*client.runs("recovery.kappa>1000"))) == 152
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert len(client.frame(everything=True)) == 152
+    assert [group.runs for group in client.summary(study, by="recovery.strategy").groups] == [150]

@@ -1,6 +1,7 @@
 """Files of the first released formats, which every later version must open. Never regenerate them.
 
 `answers.json` is what the API said of that archive; later versions may say more, but nothing else.
+The folder `0002` has the same for schema 0002, with bundle, backup and run folder of format 1.
 """
 
 import json
@@ -8,12 +9,17 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from rollforward._scenario.identity import content_hash
 from rollforward._scenario.loading import load_scenario
+from rollforward_server._operations.backup import restore_backup
+from rollforward_server._settings import Settings
 from tests.server.sites import open_site
 
 FROZEN = Path(__file__).parent / "frozen"
 ANSWERS = json.loads((FROZEN / "answers.json").read_text("utf-8"))
+SECOND = FROZEN / "0002"
 
 
 def only(old, new):
@@ -25,8 +31,8 @@ def only(old, new):
     return new
 
 
-def assert_answers_as_before(site):
-    for path, old in ANSWERS.items():
+def assert_answers_as_before(site, answers=ANSWERS):
+    for path, old in answers.items():
         assert only(old, site.api.get(path).json()) == old, path
 
 
@@ -60,3 +66,47 @@ def test_a_stored_fast_scenario_gains_nothing_from_today_s_preset():
     assert content_hash(scenario) == (
         "4be8ad0ca0b040e6cbd7cf0f2b7eeb6d56ffd5da77f138e6fe5b4152cb293539"
     )
+
+
+@pytest.fixture(params=["data folder", "backup", "bundle"])
+def second(request, tmp_path, database_url):
+    """The archive of schema 0002, by each way in which a user may have kept it."""
+    url = None if request.param == "data folder" else database_url
+    if request.param == "data folder":
+        with zipfile.ZipFile(SECOND / "data-folder.zip") as folder:
+            folder.extractall(tmp_path)
+    elif request.param == "backup":
+        restore_backup(Settings(data_dir=tmp_path, database_url=url), SECOND / "backup.zip")
+    with open_site(tmp_path, database_url=url) as site:
+        if request.param == "bundle":
+            site.api.post("import", content=(SECOND / "bundle.zip").read_bytes()).raise_for_status()
+        yield site
+
+
+def test_the_second_schema_opens_and_its_runs_gain_delays_and_mesh_names(second):
+    assert_answers_as_before(second, json.loads((SECOND / "answers.json").read_text("utf-8")))
+    runs = {run["name"]: run for run in second.get("runs")["items"]}
+    twins = {"hit part": "calm part", "calm part": "calm part", "lone": "whole: fault-free"}
+    twins |= {name: "whole: fault-free" for name in runs if name.startswith("whole")}
+    delays = {name: runs[name]["crossing"] - runs[twin]["crossing"] for name, twin in twins.items()}
+    assert {name: run["delay"] for name, run in runs.items()} == dict.fromkeys(runs) | delays
+    assert {*second.names(where="delay>0")} == {name for name in delays if delays[name] > 0}
+    assert [name for name, run in runs.items() if run["struck"]] == ["struck twin: fault-free"]
+    assert second.names(q="box", sort="name") == ["calm part", "hit part"]
+    (study,) = second.get("studies", q="struck")["items"]
+    assert {run["delay"] for run in second.get(f"studies/{study['id']}")["runs"]} == {None}
+
+
+def test_the_run_folder_imports(laptop):
+    with zipfile.ZipFile(SECOND / "run-folder.zip") as folder:
+        result = json.loads(folder.read("result.json"))
+    laptop.api.post("import", content=(SECOND / "run-folder.zip").read_bytes()).raise_for_status()
+    assert_answers_as_before(laptop, {f"runs/{result['id']}": result})
+    assert laptop.get(f"runs/{result['id']}/fields/1")["vtu"]
+
+
+def test_tables_keep_their_columns(laptop):
+    laptop.api.post("import", content=(SECOND / "bundle.zip").read_bytes()).raise_for_status()
+    for table, columns in json.loads((SECOND / "columns.json").read_text("utf-8")).items():
+        heading = laptop.export(format="csv", table=table).decode().splitlines()[0]
+        assert set(columns) <= set(heading.split(","))

@@ -19,7 +19,8 @@ PROMISED = {
         GET runs, GET runs/{id}, GET runs/{id}/events, GET runs/{id}/subdomains, GET runs/{id}/log,
         GET runs/{id}/fields/{cycle}, GET runs/{id}/fields/{cycle}/vtu, GET find, GET events,
         GET studies, GET studies/{id}, GET studies/{id}/events, POST check, GET targets,
-        GET meshes, GET export, GET session, PUT session/password,
+        GET meshes, GET export, POST export, GET studies/{id}/summary,
+        GET session, PUT session/password,
         GET tokens, POST tokens, DELETE tokens/{id}""",
     "member": """
         POST runs, PATCH runs/{id}, POST runs/{id}/cancel, POST runs/{id}/again,

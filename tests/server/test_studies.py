@@ -4,7 +4,7 @@ import pytest
 
 from rollforward._records.events import Failed
 from rollforward_server._services import submitting
-from rollforward_server._services.twins import find_twins
+from rollforward_server._storage.twins import find_twins
 from tests.server.sites import FAULTY, keys_of
 
 

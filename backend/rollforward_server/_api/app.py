@@ -11,6 +11,7 @@ from rollforward_server._api.gate import Gate
 from rollforward_server._api.routes import (
     accounts,
     docs,
+    exports,
     files,
     outputs,
     runs,
@@ -45,7 +46,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.archive = archive
     app.add_middleware(Gate, settings=archive.settings)
     handle_errors(app)
-    for routes in (runs, outputs, studies, streams, files, server, accounts, docs):
+    for routes in (runs, outputs, studies, streams, files, exports, server, accounts, docs):
         app.include_router(routes.router, prefix="/api/v1", responses=RESPONSES)
     add_pages(app)
     return app

@@ -7,12 +7,22 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
-from rollforward._records.events import Event, Finished, Recovered, Sliced, Started, Stepped, unpack
+from rollforward._records.events import (
+    Event,
+    FaultSliced,
+    Finished,
+    Recovered,
+    Sliced,
+    Started,
+    Stepped,
+    unpack,
+)
 from rollforward_server._bundles.unzipping import Unzipper, bad_bundle
 from rollforward_server._services.errors import TooLarge
 
 MAX_EVENTS = 100_000
 _MAX_OF_KIND = {"started": 1000, "processes": 2000, "notice": 2000, "recovery": 20_000}
+_MAX_OF_KIND["fault_fields"] = 1000
 _MAX_STORY_BYTES = 2**27
 """Of the events without arrays, which are all read whenever the run is shown."""
 _PARSER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="event")])
@@ -32,7 +42,7 @@ def checked_events(bundle: Unzipper, name: str) -> Iterator[Event]:
         seen[event.event] += 1
         if seen[event.event] > _MAX_OF_KIND.get(event.event, MAX_EVENTS):
             raise TooLarge(f"{name:.200} has too many events of the kind {event.event}.")
-        story += 0 if isinstance(event, Stepped | Sliced) else len(line)
+        story += 0 if isinstance(event, Stepped | Sliced | FaultSliced) else len(line)
         if story > _MAX_STORY_BYTES:
             raise TooLarge(f"{name:.200} has over {_MAX_STORY_BYTES:,} bytes besides its steps.")
         if isinstance(event, Started) and seen["started"] == 1:
@@ -68,6 +78,9 @@ def _is_sound(event: Event, subdomains: int) -> bool:
             size = len(event.horizontal) * len(event.vertical)
             sizes = {len(unpack(values)) for values in event.values.values()}
             return _countable(event.cycle) and sizes == {size}
+        case FaultSliced():
+            size = len(event.horizontal) * len(event.vertical)
+            return _countable(event.step) and len(unpack(event.error)) == size > 0
         case Finished():
             summary = event.summary
             return summary.status not in ("queued", "running") and _countable(

@@ -78,6 +78,7 @@ class RunRecord(BaseModel):
     claimed_at: Moment | None
     started_at: Moment | None
     finished_at: Moment | None
+    struck: bool = False
 
 
 class MemberRecord(BaseModel):

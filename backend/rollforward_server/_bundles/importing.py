@@ -13,10 +13,12 @@ from rollforward_server._bundles.unzipping import Unzipper, unzip
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import Conflict
 from rollforward_server._services.meshes import hash_of, keep_mesh
+from rollforward_server._services.studies import members_of
 from rollforward_server._services.views import Imported
 from rollforward_server._storage.facets import add_runs, index_state
 from rollforward_server._storage.recording import end_run, store_events
 from rollforward_server._storage.tables import Member, Run, Study
+from rollforward_server._storage.twins import measure_delays, settle
 
 _IDS_AT_ONCE = 1000
 
@@ -39,7 +41,8 @@ def _owner(claimed: str | None, caller: Caller) -> str | None:
 
 
 def _add_run(archive: Archive, bundle: Unzipper, staged: StagedRun, caller: Caller) -> bool:
-    scenario, record = staged.scenario, staged.record
+    scenario = staged.scenario
+    record = staged.record
     table = scenario.model_dump(mode="json")
     with archive.write() as session:
         if session.scalar(select(Run.number).filter_by(id=staged.id)):
@@ -65,6 +68,7 @@ def _add_run(archive: Archive, bundle: Unzipper, staged: StagedRun, caller: Call
             for name, value in record.model_dump(exclude={"status", "reason", "owner"}).items():
                 setattr(run, name, value)
         index_state(session, run)
+        settle(session, run)
         if staged.outputs.exists():
             folder = archive.settings.run_folder(run.id)
             folder.parent.mkdir(exist_ok=True)
@@ -94,4 +98,5 @@ def _add_study(archive: Archive, record: StudyRecord, caller: Caller) -> bool:
             for place, member in enumerate(record.members)
         ]
         session.connection().execute(insert(Member), members)
+        measure_delays(session, [member.run for member in members_of(session, study)])
     return True

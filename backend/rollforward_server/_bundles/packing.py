@@ -31,7 +31,8 @@ def pack_folders(parent: Path, out: IO[bytes]) -> None:
     with ZipFile(out, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as bundle:
         meshes: dict[Path, str] = {}
         for number, file in enumerate(orders):
-            folder, place = RunFolder(file.parent), f"runs/{number}/"
+            folder = RunFolder(file.parent)
+            place = f"runs/{number}/"
             try:
                 order = folder.order()
             except ValidationError as error:
@@ -44,4 +45,19 @@ def pack_folders(parent: Path, out: IO[bytes]) -> None:
             bundle.write(folder.events, place + EVENTS)
             add_outputs(bundle, folder, place)
         for mesh, inside in meshes.items():
-            bundle.write(mesh, inside)
+            _add_mesh(bundle, mesh, inside)
+
+
+def _add_mesh(bundle: ZipFile, mesh: Path, inside: str) -> None:
+    """A mesh of several files goes as one zip file."""
+    from rollforward._meshes.formats.contents import MeshError
+    from rollforward._meshes.formats.packing import packed
+
+    try:
+        whole = packed(mesh) if mesh.is_file() else None
+    except MeshError as error:
+        raise ScenarioError("", f"{mesh}: {error}") from None
+    if whole:
+        bundle.writestr(inside, whole)
+    else:
+        bundle.write(mesh, inside)

@@ -89,7 +89,7 @@ def _stage_run(bundle: Unzipper, place: str, scratch: Path, staged: Staged) -> S
     if order.format != FOLDER_FORMAT:
         raise _unknown_format(place + ORDER, order.format)
     try:
-        scenario = to_scenario(order.scenario)
+        scenario = to_scenario(order.scenario, stored=True)
     except ScenarioError as error:
         raise bad_bundle(place + ORDER, str(error)) from None
     if scenario.mesh.path is not None:

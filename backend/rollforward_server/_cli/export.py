@@ -27,5 +27,5 @@ def export(client: "Client", ids: tuple[str, ...], out: Path, history: bool) -> 
 
     With no IDS, all that is outside the bin.
     """
-    client.export(out, *ids, table="history" if history else "runs")
+    client.export(out, *ids, table="history" if history else "runs", everything=not ids)
     click.echo(f"Wrote {out} ({out.stat().st_size:,} bytes).")

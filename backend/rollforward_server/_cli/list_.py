@@ -33,7 +33,7 @@ def list_(
         click.echo(json.dumps([run.to_dict() for run in runs], indent=2))
         return
     print_table(
-        ["id", "study", "status", "unknowns", "cycles", "seconds", "name"],
+        ["id", "study", "status", "unknowns", "cycles", "delay", "seconds", "name"],
         [
             [
                 run.id[:8],
@@ -41,6 +41,7 @@ def list_(
                 run.status,
                 run.dofs,
                 run.cycles,
+                run.delay,
                 run.seconds,
                 run.name,
             ]

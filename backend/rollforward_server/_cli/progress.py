@@ -13,8 +13,9 @@ from rollforward_server._cli.terminal import figure, printable
 from rollforward_server._operations.signals import unwinding_on_termination
 
 if TYPE_CHECKING:
+    from rollforward import StudyResult
     from rollforward._scenario.study import StudyPlan
-    from rollforward_server._serverless.study import StudyOutcome
+    from rollforward_ui._runs import Run
 
 _ROW = "{:>5}  {:<9}  {:>7}  {:>9}  {:>9}  {:>9}"
 
@@ -40,12 +41,17 @@ def print_event(event: Event) -> None:
 
 def watch_study(
     plan: "StudyPlan", known: dict[str, Result] | None = None, *, keep_arrays: bool = False
-) -> "StudyOutcome":
-    """A line for each run that ends and, in a terminal, a bar with the latest step."""
+) -> tuple["StudyResult", list["Run"]]:
+    """A line for each run that ends and, in a terminal, a bar with the latest step.
+
+    `known` carries deterministic results from one study to the next. With `keep_arrays`, the runs
+    also hold their per-subdomain estimates and their slices.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    from rollforward_server._serverless.study import run_study
+    from rollforward import run_study
+    from rollforward_ui._runs import runs_of
 
     explain_first_start()
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -61,8 +67,11 @@ def watch_study(
     task = bar.add_task("starting", total=len(plan.runs))
     labels = [printable(run.label) for run in plan.runs]
     notices: set[str] = set()
+    events: dict[int, list[Event]] = {}
 
     def on_event(index: int, event: Event) -> None:
+        if keep_arrays:
+            events.setdefault(index, []).append(event)
         if isinstance(event, Stepped):
             step = f"cycle {event.step.cycle}, estimate {figure(event.step.estimate, '.1e')}"
             bar.update(task, description=f"{labels[index]}: {step}")
@@ -77,6 +86,6 @@ def watch_study(
         console.print(f"{index + 1}/{len(labels)} {labels[index]}: {how}{why}")
 
     with unwinding_on_termination(), bar if console.is_terminal else nullcontext():
-        return run_study(
-            plan, on_event=on_event, on_result=on_result, known=known, keep_arrays=keep_arrays
-        )
+        reusable = None if keep_arrays else known
+        study = run_study(plan, on_event=on_event, on_result=on_result, _known=reusable)
+    return study, runs_of(study, events)

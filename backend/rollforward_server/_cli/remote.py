@@ -40,10 +40,21 @@ def print_item(item: "RunDetail | StudyDetail", as_json: bool) -> None:
         print_table(["study", item.id], [["name", item.name], ["status", item.status]])
         click.echo()
         print_table(
-            ["id", "status", "cycles", "delay", "label"],
-            [[run.id[:8], run.status, run.cycles, run.delay, run.label] for run in item.runs],
+            ["id", "status", "global cycles", "crossing", "delay", "faults", "label"],
+            [
+                [
+                    run.id[:8],
+                    run.status,
+                    run.cycles,
+                    run.crossing,
+                    run.delay,
+                    run.faults,
+                    run.label + " (struck)" * run.struck,
+                ]
+                for run in item.runs
+            ],
         )
     else:
         keys = ["name", "status", "reason", "owner", "target", "dofs", "subdomains", "cycles"]
-        keys += ["crossing", "seconds", "error_max"]
+        keys += ["crossing", "delay", "seconds", "error_max", "mesh_name"]
         print_table(["run", item.id], [[k, item[k]] for k in keys if item[k] not in (None, "")])

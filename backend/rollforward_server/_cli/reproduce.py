@@ -14,7 +14,7 @@ _VERDICTS = {True: "borne out", False: "NOT borne out", None: "undecided"}
     type=click.Choice(["small", "medium", "paper"], case_sensitive=False),
     default="small",
     show_default=True,
-    help="Up to 2, 21 or 170 million unknowns. The last takes hours and about 6 GB.",
+    help="Up to 3, 21 or 170 million unknowns. The last takes hours and about 6 GB.",
 )
 @click.option(
     "--out",
@@ -42,10 +42,12 @@ def reproduce(size: str, out: Path) -> None:
 
     def run_study(plan: StudyPlan, keep_arrays: bool) -> list[Run]:
         click.secho(printable(plan.name), bold=True, err=True)
-        return watch_study(plan, known, keep_arrays=keep_arrays).runs
+        return watch_study(plan, known, keep_arrays=keep_arrays)[1]
 
     outcome = reproduction.reproduce(size, out, run_study)
     for claim in outcome.claims:
         click.echo(f"{_VERDICTS[claim.holds]:>13}  {claim.statement}")
+        if claim.departures:
+            click.echo(f"{'':15}Not under the paper's conditions: {'; '.join(claim.departures)}.")
     click.echo(f"\n{reproduction.tally(outcome.claims)}\nWrote {outcome.report}")
     sys.exit(0 if outcome.converged else 1)

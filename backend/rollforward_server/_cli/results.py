@@ -7,6 +7,7 @@ from rollforward._records.results import Recovery, Result
 from rollforward_server._cli.terminal import columns, figure, printable
 
 if TYPE_CHECKING:
+    from rollforward._records.statistics import Statistics
     from rollforward_ui._runs import Run
 
 
@@ -47,7 +48,18 @@ def _describe(recovery: Recovery) -> str:
 
 def study_table(runs: Sequence["Run"]) -> str:
     rows = [
-        ("run", "status", "cycles", "crossing", "delay", "whole cycles", "n_F", "n_I", "seconds")
+        (
+            "run",
+            "status",
+            "faults",
+            "global cycles",
+            "crossing",
+            "delay",
+            "whole cycles",
+            "n_F",
+            "n_I",
+            "seconds",
+        )
     ]
     for run in runs:
         result = run.result
@@ -56,6 +68,7 @@ def study_table(runs: Sequence["Run"]) -> str:
             (
                 printable(run.label),
                 status_of(result),
+                str(len(result.recoveries)),
                 str(result.cycles),
                 figure(result.crossing, ".2f"),
                 figure(run.delay, ".2f"),
@@ -66,3 +79,17 @@ def study_table(runs: Sequence["Run"]) -> str:
             )
         )
     return columns(rows, left=2)
+
+
+def means_table(statistics: "Statistics") -> str:
+    rows = [(*statistics.by, "runs", "converged", "no fault", "mean", "low", "high", "best")]
+    for group in statistics.groups:
+        rows.append(
+            (
+                *(printable(str(value)) for value in group.keys.values()),
+                *map(str, (group.runs, group.converged, group.faultless)),
+                *(figure(value, ".2f") for value in (group.mean, group.low, group.high)),
+                "yes" if group.best else "",
+            )
+        )
+    return columns(rows, left=len(statistics.by))

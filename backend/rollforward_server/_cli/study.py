@@ -28,10 +28,11 @@ def study(file: Path, changes: tuple[str, ...], as_json: bool, report: Path | No
     such table: fault-free, no recovery, GRB and LRB. The exit code is 0 if all runs converged,
     1 if any did not, and 2 for bad input.
     """
+    from rollforward._records.statistics import SEED
     from rollforward._scenario.reading import apply_settings, read_table
     from rollforward._scenario.study import plan_study
     from rollforward_server._cli.progress import watch_study
-    from rollforward_server._cli.results import study_table
+    from rollforward_server._cli.results import means_table, study_table
     from rollforward_ui._runs import time_unit
 
     plan = plan_study(apply_settings(read_table(file), changes))
@@ -40,18 +41,21 @@ def study(file: Path, changes: tuple[str, ...], as_json: bool, report: Path | No
         report.parent.mkdir(parents=True, exist_ok=True)
         if not os.access(report.parent, os.W_OK):
             raise BadInput(f"--report: cannot write in {report.parent}.")
-    outcome = watch_study(plan, keep_arrays=report is not None)
+    outcome, runs = watch_study(plan, keep_arrays=report is not None)
     if as_json:
         click.echo(json.dumps(outcome.to_dict(), indent=2))
     else:
-        click.echo(f"\n{study_table(outcome.runs)}\n")
+        click.echo(f"\n{study_table(runs)}\n")
         click.echo(
-            f"Times are in {time_unit(outcome.runs)}. The delay against the fault-free twin is "
+            f"Times are in {time_unit(runs)}. The delay against the fault-free twin is "
             "interpolated;\n'whole cycles' counts to the last cycle's end, as the paper does."
         )
+        if len(plan.axes.get(SEED, ())) > 1:
+            click.echo("\nThe mean delay over the seeds, with its 95% interval:\n")
+            click.echo(means_table(outcome.summary()))
     if report:
         from rollforward_ui._report import study_report
 
-        report.write_text(study_report(plan.name, outcome.runs, plan.axes), "utf-8")
+        report.write_text(study_report(plan.name, runs, plan.axes, outcome._variants), "utf-8")
         click.echo(f"Wrote {report}", err=True)
-    sys.exit(0 if all(result.status == "converged" for result in outcome.results) else 1)
+    sys.exit(0 if all(run.result.status == "converged" for run in runs) else 1)

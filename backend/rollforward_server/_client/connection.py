@@ -64,8 +64,8 @@ class Connection:
         headers = {"Content-Type": "application/octet-stream"}
         return self.ask("POST", path, content=file, params=params, headers=headers)
 
-    def download(self, path: str, out: IO[bytes], **params: Any) -> None:
-        with self._exchange("GET", path, params=params) as response:
+    def download(self, method: str, path: str, out: IO[bytes], **options: Any) -> None:
+        with self._exchange(method, path, **options) as response:
             out.writelines(response.iter_bytes())
 
     @contextmanager
@@ -87,7 +87,7 @@ class Connection:
         try:
             problem = response.json()
             message = problem["message"]
-            mistakes = [Mistake(**mistake) for mistake in problem["mistakes"]]
+            mistakes = [Mistake(each["key"], each["message"]) for each in problem["mistakes"]]
         except (ValueError, KeyError, TypeError):
             message = f"{self.url} answered {response.status_code} {response.reason_phrase}."
             mistakes = []

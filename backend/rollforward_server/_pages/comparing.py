@@ -1,5 +1,6 @@
 """The pages Compare and Study."""
 
+from functools import partial
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
@@ -7,29 +8,34 @@ from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy.orm import Session
 
 from rollforward_server._api.access import TheArchive, Viewer
+from rollforward_server._pages.exploring import linker
 from rollforward_server._pages.loading import results_by_id, with_fault_estimates, with_twins
 from rollforward_server._pages.rendering import page, root_of
+from rollforward_server._services.naming import MOST_RUNS, numbers_of, shortened, spelled_out
+from rollforward_server._services.observations import variants_of
 from rollforward_server._services.search import RunQuery, search_runs
 from rollforward_server._services.stream import latest_event
 from rollforward_server._services.studies import get_study
-from rollforward_server._services.views import StudyDetail
-from rollforward_ui._figures import delay_map
+from rollforward_server._services.views import StudyRun
 from rollforward_ui._figures.curves import Against, Quantity
 from rollforward_ui._overlay import MOST_DISTRIBUTIONS, Overlay
 from rollforward_ui._runs import Run, is_unfinished
-from rollforward_ui._sweep import Sweep
-from rollforward_ui._tables import sweep_table
+from rollforward_ui._study import error_orders, sweep_parts
+from rollforward_ui._sweep import Layout
 
 router = APIRouter()
 _RUNS_A_PAGE = 250
+_NO_RESULT = ("failed", "cancelled", "not_converged")
 _MOST_STREAMED = 100
 """More would make the stream's address too long for some proxies; the page polls as well."""
 
 
-def _overlay(session: Session, runs: list[Run], quantity: Quantity, against: Against) -> Overlay:
+def _overlay(
+    session: Session, runs: list[Run], quantity: Quantity, against: Against, complete: bool = True
+) -> Overlay:
     faulty = [run for run in runs if run.result.recoveries][:MOST_DISTRIBUTIONS]
     loaded = {run: with_fault_estimates(session, run) for run in faulty}
-    return Overlay([loaded.get(run, run) for run in runs], quantity, against)
+    return Overlay([loaded.get(run, run) for run in runs], quantity, against, complete)
 
 
 @router.get("/compare")
@@ -37,17 +43,18 @@ def compare_page(
     request: Request,
     archive: TheArchive,
     user: Viewer,
-    run: Annotated[list[str], Query(max_length=1000, default_factory=list)],
+    run: Annotated[list[str], Query(max_length=MOST_RUNS, default_factory=list)],
     quantity: Quantity = "estimate",
     against: Against = "time",
 ) -> Response:
     root = root_of(request)
     with archive.read() as session:
-        runs = with_twins(session, run, root)
+        runs = with_twins(session, spelled_out(session, run), root)
         overlay = _overlay(session, runs, quantity, against)
         recent = search_runs(session, RunQuery(limit=20)).items
         after = latest_event(session)
-    ids = [each.result.id for each in runs]
+        ids = [each.result.id for each in runs]
+        numbers = numbers_of(session, [*ids, *(offer.id for offer in recent)])
     unfinished = [each.result.id for each in runs if is_unfinished(each.result)]
     streamed = urlencode({"run": unfinished[:_MOST_STREAMED]}, doseq=True)
     return page(
@@ -56,9 +63,10 @@ def compare_page(
         "compare.html",
         runs=runs,
         ids=ids,
-        selection=urlencode({"run": ids}, doseq=True),
+        named=partial(shortened, numbers=numbers),
+        selection=urlencode({"run": shortened(ids, numbers)}, doseq=True),
         overlay=overlay,
-        offers=[offer for offer in recent if offer.id not in ids],
+        offers=[offer for offer in recent if offer.id not in ids and len(ids) < MOST_RUNS],
         live=bool(unfinished),
         stream=streamed and f"{root}/api/v1/events?{streamed}",
         after=after,
@@ -78,11 +86,17 @@ def study_page(
     root = root_of(request)
     with archive.read() as session:
         study = get_study(session, id)
-        runs = _runs_in_view(session, study, request)
-        overlay = _overlay(session, runs[offset : offset + _RUNS_A_PAGE], quantity, against)
+        variants = variants_of(session, id) if study.axes else []
+        link = linker(session, variants, root)
+        layout = None
+        if any(run.twin for run in variants):
+            layout = Layout(study.axes, **_view(request))
+        members = [each for each in study.runs if layout is None or layout.covers(each.values)]
+        runs = _loaded(session, members[offset : offset + _RUNS_A_PAGE], root)
+        overlay = _overlay(session, runs, quantity, against, len(runs) == len(members))
         after = latest_event(session)
-    has_delays = any(member.twin for member in study.runs)
-    sweep = Sweep(runs, study.axes, **_view(request)) if study.axes and has_delays else None
+    sweeps = layout.sweeps(variants) if layout else []
+    twins = {member.twin for member in study.runs}
     live = study.status != "done"
     return page(
         request,
@@ -90,13 +104,15 @@ def study_page(
         "study.html",
         study=study,
         dofs={member.dofs for member in study.runs if member.dofs},
+        struck=[member for member in study.runs if member.struck],
+        lost_twins=[it for it in study.runs if it.id in twins and it.status in _NO_RESULT],
         overlay=overlay,
-        sweep=sweep,
-        delay_map=sweep and delay_map(sweep),
-        sweep_table=sweep and sweep_table(sweep),
+        layout=layout,
+        sweep_parts=[part for sweep in sweeps for part in sweep_parts(sweep, link)],
+        order_parts=error_orders(variants, study.axes, link),
         offset=offset,
         limit=_RUNS_A_PAGE,
-        next_offset=offset + _RUNS_A_PAGE if offset + _RUNS_A_PAGE < len(runs) else None,
+        next_offset=offset + _RUNS_A_PAGE if offset + _RUNS_A_PAGE < len(members) else None,
         live=live,
         stream=live and f"{root}/api/v1/studies/{study.id}/events",
         after=after,
@@ -114,11 +130,7 @@ def _view(request: Request) -> dict[str, Any]:
     return {"across": given.get("across"), "down": given.get("down"), "held": held}
 
 
-def _runs_in_view(session: Session, study: StudyDetail, request: Request) -> list[Run]:
-    members = study.runs
-    if study.axes and any(member.twin for member in members):
-        layout = Sweep([], study.axes, **_view(request))
-        members = [member for member in members if layout.covers(member.values)]
+def _loaded(session: Session, members: list[StudyRun], root: str) -> list[Run]:
     results = results_by_id(session, [id for each in members for id in (each.id, each.twin)])
     return [
         Run(
@@ -126,7 +138,7 @@ def _runs_in_view(session: Session, study: StudyDetail, request: Request) -> lis
             member.label,
             results.get(member.twin or ""),
             member.values,
-            link=f"{root_of(request)}/runs/{member.id}",
+            link=f"{root}/runs/{member.id}",
         )
         for member in members
     ]

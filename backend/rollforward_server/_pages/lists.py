@@ -1,14 +1,17 @@
 """The start, the archive of runs, and the list of studies."""
 
-import re
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
 
 from rollforward._errors import ScenarioError
+from rollforward._records.observations import settings_of
 from rollforward._records.results import Status
 from rollforward_server._api.access import TheArchive, Viewer
 from rollforward_server._pages.rendering import page, redirect
+from rollforward_server._services.filters import key_in
+from rollforward_server._services.naming import numbers_of
 from rollforward_server._services.runs import is_empty
 from rollforward_server._services.search import RunQuery, search_runs
 from rollforward_server._services.studies import StudyQuery, list_studies
@@ -16,11 +19,11 @@ from rollforward_server._services.views import Page, RunItem
 from rollforward_server._storage.facets import FIGURES
 from rollforward_ui._form.fields import filter_keys
 from rollforward_ui._runs import is_unfinished, strategy_of
-from rollforward_ui._text import dotted
 
 router = APIRouter()
 _STATUSES = [("", "any"), *((status, status.replace("_", " ")) for status in get_args(Status))]
-_ALWAYS_SHOWN = ("name", "recovery.strategy")
+_ALWAYS_SHOWN = {"name", "status", "recovery.strategy", "dofs", "cycles", "crossing", "delay"}
+_ALWAYS_SHOWN |= {"seconds", "created_at", "arrival", "owner", "tag", "word", "starred", "binned"}
 
 
 @router.get("/")
@@ -39,16 +42,19 @@ def start(request: Request, archive: TheArchive, _: Viewer) -> Response:
 def archive_page(
     request: Request, query: Annotated[RunQuery, Query()], archive: TheArchive, user: Viewer
 ) -> Response:
-    found, mistake = Page[RunItem](items=[], next_offset=None), ""
+    found = Page[RunItem](items=[], next_offset=None)
+    numbers = {}
+    mistake = ""
     try:
         with archive.read() as session:
             found = search_runs(session, query)
+            numbers = numbers_of(session, [run.id for run in found.items])
     except ScenarioError as error:
         mistake = error.mistakes[0].message
     # A key that is filtered or sorted on gets a column of its own.
-    named = re.findall(r"(?m)^[\s-]*([\w.]+)", "\n".join([*query.where, query.sort]).lower())
-    keys = filter_keys()
-    extra_keys = [key for key in dict.fromkeys(named) if key in keys and key not in _ALWAYS_SHOWN]
+    named = dict.fromkeys(map(key_in, [*query.where, query.sort]))
+    extra_keys = [key for key in named if key not in _ALWAYS_SHOWN]
+    search = query.model_dump(exclude_defaults=True, exclude={"limit", "offset", "sort"})
     return page(
         request,
         user,
@@ -58,15 +64,22 @@ def archive_page(
         mistake=mistake,
         rows=[(run, strategy_of(run.scenario), _values(run, extra_keys)) for run in found.items],
         extra_keys=extra_keys,
-        keys=[*keys, *FIGURES, "owner", "target", "created_at"],
-        statuses=_STATUSES,
+        numbers=numbers,
+        search=urlencode(search, doseq=True),
+        **search_choices(),
         live=any(map(is_unfinished, found.items)),
     )
 
 
 def _values(run: RunItem, keys: list[str]) -> list[object]:
-    values = dotted(run.scenario.model_dump()) if keys else {}
-    return [values.get(key) for key in keys]
+    values = settings_of(run.scenario) if keys else {}
+    return [values[key] if key in values else getattr(run, key, None) for key in keys]
+
+
+def search_choices() -> dict[str, Any]:
+    """What the controls of a search offer."""
+    keys = [*filter_keys(), *FIGURES, "mesh_name", "owner", "target", "created_at"]
+    return {"keys": keys, "statuses": _STATUSES}
 
 
 @router.get("/studies")

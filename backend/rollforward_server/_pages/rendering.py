@@ -3,13 +3,14 @@
 from http import HTTPStatus
 from importlib.metadata import version
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from rollforward_server._accounts.roles import LOCAL, Caller
-from rollforward_ui._templating import render
+from rollforward_server._services.errors import NotFound
+from rollforward_ui._templating import Saving, render, saved_figure
 
 _PLOTLY_VERSION = version("plotly")
 # Plotly writes inline styles, compiles its WebGL commands, and saves images through data and blobs.
@@ -36,9 +37,24 @@ def page(
         return f"?{urlencode(kept + added, doseq=True)}"
 
     frame = {"root": root_of(request), "user": user, "plotly_version": _PLOTLY_VERSION}
-    html = render(template, **frame, here=here, parameters=parameters, **context)
+    context |= frame | {"here": here, "parameters": parameters}
+    # A figure's files are made when they are asked for: the page's address with `save=NAME`.
+    saving = Saving(
+        lambda name: here(save=name), [context["result"].id] if "result" in context else []
+    )
+    if status == HTTPStatus.OK and (name := request.query_params.get("save")):
+        return _download(name, saved_figure(template, name, saving, **context))
+    html = render(template, saving, **context)
     headers = {"Content-Security-Policy": _POLICY, "Cache-Control": "private, no-cache"}
     return HTMLResponse(html.encode(errors="replace"), status, headers)
+
+
+def _download(name: str, file: tuple[str, str] | None) -> Response:
+    if file is None:
+        raise NotFound(f"This page has no figure {name!r:.80}.")
+    text, media_type = file
+    headers = {"Content-Disposition": f'attachment; filename="{quote(name)}"'}
+    return Response(text.encode(errors="replace"), headers=headers, media_type=media_type)
 
 
 def redirect(request: Request, path: str) -> Response:

@@ -13,6 +13,7 @@ from rollforward_server._services.studies import members_of, study_row
 from rollforward_server._services.views import Note, Tags
 from rollforward_server._storage.facets import index_state
 from rollforward_server._storage.tables import ACTIVE, Member, Run, Study, Submission
+from rollforward_server._storage.twins import measure_delays, measured_from
 
 _AT_ONCE = 200
 
@@ -72,7 +73,12 @@ def _delete_binned(
     while True:
         with archive.write() as session:
             ids = session.scalars(query).all()
+            twins = select(Run.content_hash).where(
+                Run.id.in_(ids), Run.twin_hash == Run.content_hash
+            )
+            hashes = session.scalars(twins).all()
             session.execute(delete(table).where(table.id.in_(ids)))
+            measure_delays(session, measured_from(session, hashes))
             session.execute(delete(Submission).where(Submission.made.in_(ids)))
         gone += ids
         if len(ids) < _AT_ONCE:

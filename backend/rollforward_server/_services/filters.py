@@ -8,23 +8,31 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Select, or_, select
+from sqlalchemy import ColumnElement, Select, select, true, union_all
 from sqlalchemy.orm import aliased
 
 from rollforward._errors import ScenarioError
+from rollforward._records.observations import settings_of
+from rollforward._scenario.evolution import omitted_defaults
+from rollforward._scenario.keys import schema_at
 from rollforward._scenario.model import Fault, Scenario
-from rollforward_server._storage.facets import STATE_KEYS, encode, flatten
-from rollforward_server._storage.tables import Facet
+from rollforward._scenario.tables import split_key
+from rollforward_server._storage.facets import STATE_KEYS, encode
+from rollforward_server._storage.tables import Facet, Run
 
-_FILTER = re.compile(r"\s*([\w.]+)\s*(<=|>=|!=|=|<|>)\s*(.*?)\s*", re.DOTALL)
+_FILTER = re.compile(r"""\s*((?:[^"<>=!]|"[^"]*")+?)\s*(<=|>=|!=|=|<|>)\s*(.*?)\s*""", re.DOTALL)
+_FAULT = re.compile(r"^faults\.([0-9]{1,9})\.")
+_UNSET = ("unset", "null", "")
 _ORDERS: dict[str, Callable[[Any, Any], ColumnElement[bool]]] = {
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
     ">=": operator.ge,
 }
-_KEYS = [*dict(flatten(Scenario(faults=[Fault()]).model_dump())), *STATE_KEYS]
+_KEYS = [*settings_of(Scenario(faults=[Fault()])), *STATE_KEYS]
+_OMITTED = dict(omitted_defaults(Scenario(faults=[Fault()])))
 _LISTS = re.compile(r"tag|word|faults\.\d+\.(at|subdomains)|problem\.neumann|output\.field_cycles")
+_TEXTS = ("name", "owner", "target", "tag", "word", "mesh_name")
 _LAST_CHARACTER = "\U0010ffff"
 _facet = aliased(Facet, name="facet")
 
@@ -53,8 +61,11 @@ def has_word(beginning: str) -> Condition:
     return Condition(_matching("word", _facet.text >= text, _facet.text < text + _LAST_CHARACTER))
 
 
-def check_key(parameter: str, key: str) -> str:
-    if re.sub(r"^faults\.\d+\.", "faults.0.", key) not in _KEYS:
+def check_key(parameter: str, given: str) -> str:
+    """The key as the index spells it."""
+    parts = split_key(given)
+    key = ".".join(parts)
+    if _general(key) not in _KEYS and not _is_named(parts):
         hint = "".join(
             f"; did you mean {near}?" for near in difflib.get_close_matches(key, _KEYS, 1)
         )
@@ -64,6 +75,35 @@ def check_key(parameter: str, key: str) -> str:
     return key
 
 
+def key_in(text: str) -> str:
+    """The key that a valid filter or order is about."""
+    parts = _FILTER.fullmatch(text)
+    return ".".join(split_key(parts[1] if parts else text.removeprefix("-")))
+
+
+def omitted_default(key: str) -> Any:
+    """The value that a run has although the index lacks it: that of a later key; else None."""
+    default = _OMITTED.get(_general(key))
+    return None if isinstance(default, list | dict) or default == "" else default
+
+
+def has_table_of(key: str, number: Any) -> ColumnElement[bool]:
+    """A run with one fault has no `faults.1.host`, not even at its default."""
+    fault = _FAULT.match(key)
+    if fault is None:
+        return true()
+    return Condition(_matching("faults", _facet.value > int(fault[1]))).holds_for(number)
+
+
+def _general(key: str) -> str:
+    return _FAULT.sub("faults.0.", key)
+
+
+def _is_named(parts: list[str]) -> bool:
+    """Whether it ends in a name of the user's, such as a material's or a plug-in's option's."""
+    return bool(parts[-1]) and (schema_at(parts[:-1]) or {}).get("type") == "names"
+
+
 def parse_filter(text: str) -> Condition:
     """A filter such as `recovery.kappa>=1`."""
     parts = _FILTER.fullmatch(text)
@@ -71,16 +111,46 @@ def parse_filter(text: str) -> Condition:
         raise ScenarioError(
             "where", f"{text!r} is not KEY=VALUE, with one of = != < <= > >= in the middle"
         )
-    key, sign, given = check_key("where", parts[1].lower()), parts[2], parts[3]
-    wanted = _read_value(key, given)
+    key = check_key("where", parts[1])
+    sign = parts[2]
+    default = omitted_default(key)
+    if parts[3].lower() in _UNSET and sign in ("=", "!=") and default is None and _is_setting(key):
+        return Condition(_lacking(key) if sign == "=" else _matching(key))
+    wanted = _read_value(key, parts[3])
+    if sign in _ORDERS and isinstance(wanted, str):
+        raise ScenarioError("where", f"{key}{sign} needs a number, not {parts[3]!r}")
+    indexed, holds = _comparison(key, sign, wanted)
+    if default is None or not holds(*encode(default)):
+        return indexed
+    either = union_all(indexed.runs, _lacking(key)).subquery()
+    return Condition(select(either.c[0]))
+
+
+def _comparison(key: str, sign: str, wanted: Any) -> tuple[Condition, Callable[[str, float], Any]]:
+    """The same test on the index, and on one encoded value."""
     word, number = encode(wanted)
-    if sign in _ORDERS:
-        if isinstance(wanted, str):
-            raise ScenarioError("where", f"{key}{sign} needs a number, not {given!r}")
-        return Condition(_matching(key, _facet.text == "", _ORDERS[sign](_facet.value, number)))
-    if sign == "!=":
-        return Condition(_matching(key, or_(_facet.text != word, _facet.value != number)))
-    return equals(key, wanted)
+
+    def holds(text: Any, value: Any) -> Any:
+        if sign in _ORDERS:
+            return (text == "") & _ORDERS[sign](value, number)
+        return (
+            (text != word) | (value != number)
+            if sign == "!="
+            else (text == word) & (value == number)
+        )
+
+    return Condition(_matching(key, holds(_facet.text, _facet.value)), ordered=sign == "="), holds
+
+
+def _is_setting(key: str) -> bool:
+    return key not in STATE_KEYS
+
+
+def _lacking(key: str) -> Select[int]:
+    """The runs whose scenario has a place for the key, but no value in the index."""
+    run = aliased(Run)
+    absent = ~Condition(_matching(key)).holds_for(run.number)
+    return select(run.number).where(absent, has_table_of(key, run.number))
 
 
 def _read_value(key: str, given: str) -> str | float | datetime:
@@ -90,7 +160,8 @@ def _read_value(key: str, given: str) -> str | float | datetime:
         except ValueError:
             raise ScenarioError("where", f"{key} needs a date such as 2030-01-31") from None
         return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-    if key.startswith("problem.") or key in ("name", "owner", "target", "tag", "word"):
+    is_formula = key.startswith("problem.") and not key.startswith("problem.coefficient.")
+    if key in _TEXTS or is_formula:
         return given
     try:
         number = float(given)

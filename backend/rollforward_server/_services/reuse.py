@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sqlalchemy import insert, literal, select
@@ -14,6 +14,7 @@ from rollforward_server._services.archive import Archive
 from rollforward_server._storage.columns import now
 from rollforward_server._storage.facets import add_runs
 from rollforward_server._storage.tables import Run, RunEvent
+from rollforward_server._storage.twins import settle
 
 
 def equals_of(session: Session, runs: Sequence[Run]) -> list[list[Run]]:
@@ -39,22 +40,26 @@ def equals_of(session: Session, runs: Sequence[Run]) -> list[list[Run]]:
     ]
 
 
-def take_over(archive: Archive, session: Session, run: Run, source: Run) -> None:
-    """Add `run`, under its own name and owner, with the finished result of `source`."""
-    for name in (*Summary.model_fields, "steps", "target"):
-        setattr(run, name, getattr(source, name))
-    run.reused_from, run.finished_at = source.id, now()
-    add_runs(session, [run])
+def take_over(archive: Archive, session: Session, sources: Mapping[Run, Run]) -> None:
+    """Add each run, under its own name and owner, with the finished result of its source."""
+    for run, source in sources.items():
+        for name in (*Summary.model_fields, "steps", "target"):
+            setattr(run, name, getattr(source, name))
+        run.reused_from = source.id
+        run.finished_at = now()
+    add_runs(session, list(sources))
     copied = (RunEvent.kind, RunEvent.position, RunEvent.body, RunEvent.packed)
-    events = select(literal(run.number), *copied).where(RunEvent.run_number == source.number)
-    session.execute(
-        insert(RunEvent).from_select(
-            [RunEvent.run_number, *copied], events.order_by(RunEvent.number)
+    for run, source in sources.items():
+        events = select(literal(run.number), *copied).where(RunEvent.run_number == source.number)
+        session.execute(
+            insert(RunEvent).from_select(
+                [RunEvent.run_number, *copied], events.order_by(RunEvent.number)
+            )
         )
-    )
-    old, new = archive.folder(source.id), archive.folder(run.id)
-    for file in (*old.fields.glob("*"), *old.path.glob(old.log.name)):
-        _share(file, new.path / file.relative_to(old.path))
+        old = archive.folder(source.id)
+        for file in (*old.fields.glob("*"), *old.path.glob(old.log.name)):
+            _share(file, archive.folder(run.id).path / file.relative_to(old.path))
+    settle(session, *sources)
 
 
 def _share(file: Path, place: Path) -> None:

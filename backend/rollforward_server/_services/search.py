@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import Field
-from sqlalchemy import ColumnElement, Select, func, select
+from sqlalchemy import ColumnElement, Select, case, func, select
 from sqlalchemy.orm import Session
 
 from rollforward._records.results import Status
@@ -16,14 +16,16 @@ from rollforward_server._services.filters import (
     Condition,
     check_key,
     equals,
+    has_table_of,
     has_word,
+    omitted_default,
     parse_filter,
 )
 from rollforward_server._services.paging import Paging
 from rollforward_server._services.runs import as_item
 from rollforward_server._services.studies import study_row
 from rollforward_server._services.views import Page, RunItem
-from rollforward_server._storage.facets import words
+from rollforward_server._storage.facets import encode, words
 from rollforward_server._storage.tables import Facet, Member, Run
 
 _RARE = 1000
@@ -32,7 +34,9 @@ Phrase = Annotated[str, Field(max_length=200)]
 
 
 class RunQuery(Paging):
-    q: Phrase = Field("", description="Beginnings of words in the name, note, tags or id.")
+    q: Phrase = Field(
+        "", description="Beginnings of words in the name, mesh's name, note, tags or id."
+    )
     where: list[Phrase] = Field(
         [], max_length=20, description="Filters on any key or figure, such as recovery.kappa>=1."
     )
@@ -48,22 +52,27 @@ class RunQuery(Paging):
 
 
 def search_runs(session: Session, query: RunQuery) -> Page[RunItem]:
+    numbers = matching_numbers(session, query)
+    rows = {run.number: run for run in session.scalars(select(Run).where(Run.number.in_(numbers)))}
+    return query.page([as_item(rows[number]) for number in numbers])
+
+
+def matching_numbers(session: Session, query: RunQuery) -> list[int]:
+    """Those of one page and, if there are more, the next."""
     key = query.sort.removeprefix("-")
     if key != _ARRIVAL:
-        check_key("sort", key)
+        key = check_key("sort", key)
     conditions = _conditions(session, query)
     matches = [_count(session, condition.runs.limit(_RARE)) for condition in conditions]
     conditions = [
         conditions[place] for place in sorted(range(len(matches)), key=matches.__getitem__)
     ]
-    if min(matches) < _RARE:
-        numbers = _sort_few(session, conditions, key, query)
-    elif key == _ARRIVAL:
-        numbers = _walk_arrivals(session, conditions, query)
-    else:
-        numbers = _walk_index(session, conditions, key, query)
-    rows = {run.number: run for run in session.scalars(select(Run).where(Run.number.in_(numbers)))}
-    return query.page([as_item(rows[number]) for number in numbers])
+    # The index cannot be walked in an order that needs values which it does not hold.
+    if min(matches) < _RARE or omitted_default(key) is not None:
+        return _sort_few(session, conditions, key, query)
+    if key == _ARRIVAL:
+        return _walk_arrivals(session, conditions, query)
+    return _walk_index(session, conditions, key, query)
 
 
 def _conditions(session: Session, query: RunQuery) -> list[Condition]:
@@ -104,7 +113,11 @@ def _sort_few(
     if key != _ARRIVAL:
         of_run = (Facet.run_number == Run.number, Facet.key == key)
         values = (select(part).where(*of_run).limit(1) for part in (Facet.text, Facet.value))
-        order = _directed(query, *(value.scalar_subquery() for value in values))
+        terms: list[Any] = [value.scalar_subquery() for value in values]
+        if (default := omitted_default(key)) is not None:
+            omitted = (case((has_table_of(key, Run.number), part)) for part in encode(default))
+            terms = list(map(func.coalesce, terms, omitted))
+        order = _directed(query, *terms)
         numbers = numbers.order_by(*(term.nulls_last() for term in order))
     return _fetch(session, numbers.order_by(*_directed(query, Run.number)), query)
 

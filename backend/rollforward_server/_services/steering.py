@@ -1,7 +1,7 @@
 """Interfering with runs that have not ended."""
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
 from rollforward._errors import ScenarioError
 from rollforward._run.folder import FaultRequest
@@ -19,6 +19,21 @@ def cancel_run(session: Session, run_id: str, caller: Caller) -> None:
     run = run_row(session, run_id)
     caller.must_own(run.owner)
     _cancel(session, [run])
+
+
+def _refuse_twin(session: Session, run: Run) -> None:
+    other = aliased(Member)
+    measured = select(other).where(
+        other.study_number == Member.study_number,
+        (other.twin == Member.position) | (other.no_recovery == Member.position),
+    )
+    holding = select(Study).join(Member).where(Member.run_number == run.number)
+    if study := session.scalar(holding.where(measured.exists()).limit(1)):
+        title = f"“{study.name}” ({study.id[:8]})" if study.name else study.id[:8]
+        raise Conflict(
+            f"The study {title} measures its other runs against this twin, so a fault "
+            "would falsify their delays. Strike a copy instead."
+        )
 
 
 def cancel_study(session: Session, study_id: str, caller: Caller) -> None:
@@ -46,6 +61,7 @@ def request_fault(archive: Archive, run_id: str, request: FaultRequest, caller: 
     with archive.write() as session:
         run = run_row(session, run_id)
         caller.must_own(run.owner)
+        _refuse_twin(session, run)
         if run.status != "running":
             raise Conflict(f"Only a running run can be struck, and this one is {run.status}.")
         processes = get_run(session, run_id).processes
@@ -61,4 +77,5 @@ def request_fault(archive: Archive, run_id: str, request: FaultRequest, caller: 
             raise ScenarioError("mode", "killing the only process would end the run; use erase")
         # Its result no longer follows from its scenario.
         run.reusable_by = None
+        run.struck = True
         archive.folder(run.id).request_fault(request)

@@ -13,7 +13,7 @@ from rollforward._records.results import Summary
 from rollforward_server._services.errors import NotFound
 from rollforward_server._services.paging import Paging
 from rollforward_server._services.views import Page, StudyDetail, StudyItem, StudyRun
-from rollforward_server._storage.tables import Member, Run, Study
+from rollforward_server._storage.tables import Member, Run, RunEvent, Study
 
 
 class StudyQuery(Paging):
@@ -39,6 +39,19 @@ def get_study(session: Session, study_id: str) -> StudyDetail:
     study = study_row(session, study_id)
     members = members_of(session, study)
     summaries = [Summary.model_validate(member.run, from_attributes=True) for member in members]
+    of_study = select(Member.run_number).filter_by(study_number=study.number)
+    last_recoveries = session.execute(
+        select(RunEvent.run_number, func.max(RunEvent.position))
+        .where(RunEvent.run_number.in_(of_study), RunEvent.kind == "recovery")
+        .group_by(RunEvent.run_number)
+    )
+    faults = Counter({number: index + 1 for number, index in last_recoveries})
+
+    def delay_of(member: Member) -> float | None:
+        twin = members[member.position if member.twin is None else member.twin]
+        own = summaries[member.position]
+        return delay(own, summaries[twin.position], faults[twin.run_number])
+
     runs = [
         StudyRun(
             **dict(summary),
@@ -48,7 +61,9 @@ def get_study(session: Session, study_id: str) -> StudyDetail:
             values=member.values,
             twin=None if member.twin is None else members[member.twin].run.id,
             no_recovery=None if member.no_recovery is None else members[member.no_recovery].run.id,
-            delay=_delay(member, summaries),
+            delay=delay_of(member),
+            faults=faults[member.run_number],
+            struck=member.run.struck,
         )
         for member, summary in zip(members, summaries, strict=True)
     ]
@@ -70,12 +85,6 @@ def list_studies(session: Session, query: StudyQuery) -> Page[StudyItem]:
     ):
         counts[number][status] = count
     return query.page([StudyItem(**_overview(study, counts[study.number])) for study in studies])
-
-
-def _delay(member: Member, summaries: list[Summary]) -> float | None:
-    """A run without faults is its own twin."""
-    twin = member.position if member.twin is None else member.twin
-    return delay(summaries[member.position], summaries[twin])
 
 
 def _overview(study: Study, counts: Mapping[str, int]) -> dict[str, Any]:

@@ -21,14 +21,15 @@ from rollforward_server._queue.doorbell import ring
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.checking import checked_sizes, storable
 from rollforward_server._services.errors import Conflict
-from rollforward_server._services.meshes import hash_of, require_meshes
+from rollforward_server._services.meshes import hash_of, list_meshes, require_meshes
 from rollforward_server._services.reuse import equals_of, take_over
 from rollforward_server._services.runs import run_row
-from rollforward_server._services.studies import study_row
+from rollforward_server._services.studies import members_of, study_row
 from rollforward_server._settings import Settings
 from rollforward_server._storage.facets import add_runs
 from rollforward_server._storage.recording import announce_status
-from rollforward_server._storage.tables import Member, Run, Study, Submission
+from rollforward_server._storage.tables import ACTIVE, Member, Run, Study, Submission
+from rollforward_server._storage.twins import measure_delays
 
 
 class Order(NamedTuple):
@@ -60,7 +61,7 @@ def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitt
         if source is None:
             _enqueue(session, [run])
         else:
-            take_over(archive, session, run, source)
+            take_over(archive, session, {run: source})
         return Submitted(run.id, created=True)
 
     return _submit_once(archive, ["run", storable(table)], order, make)
@@ -68,7 +69,9 @@ def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitt
 
 def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
     order = _with_target(archive.settings, order)
-    plan = plan_study(table)
+    with archive.read() as session:
+        mesh_names = {mesh.path: mesh.name for mesh in list_meshes(session)}
+    plan = plan_study(table, mesh_names)
     checked_sizes(archive.settings, (planned.scenario for planned in plan.runs))
     drafts = [_draft(archive.settings, planned.scenario, order) for planned in plan.runs]
 
@@ -82,7 +85,7 @@ def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submi
         )
         session.add(study)
         session.flush()
-        runs = _runs_for_study(session, study, drafts, order.afresh)
+        runs = _runs_for_study(archive, session, study, drafts, order.afresh)
         members = [
             {
                 "study_number": study.number,
@@ -97,6 +100,7 @@ def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submi
             for position, (planned, run) in enumerate(zip(plan.runs, runs, strict=True))
         ]
         session.connection().execute(insert(Member), members)
+        measure_delays(session, runs)
         return Submitted(study.id, created=True)
 
     return _submit_once(archive, ["study", storable(table)], order, make)
@@ -111,13 +115,14 @@ def run_again(archive: Archive, run_id: str, order: Order) -> Submitted:
 
 
 def retry_study(archive: Archive, study_id: str, caller: Caller) -> None:
-    """Put new runs in the place of the failed and cancelled ones, which stay in the archive."""
+    """Put new runs in the place of the failed, cancelled and struck ones, which are kept."""
     with archive.read() as session:
         study = study_row(session, study_id)
         caller.must_own(study.owner)
         spoiled = session.execute(_spoiled_members(study).add_columns(Run)).all()
     # Drafting thousands of runs takes seconds, in which others must be able to write.
-    targets, owner = target_names(archive.settings), caller._replace(name=study.owner)
+    targets = target_names(archive.settings)
+    owner = caller._replace(name=study.owner)
     drafts = {}
     for position, old in spoiled:
         order = Order(owner, target=_former_target(archive.settings, targets, old))
@@ -128,19 +133,23 @@ def retry_study(archive: Archive, study_id: str, caller: Caller) -> None:
         study.cancelled = False
         # Another retry may have come first.
         positions = [it for it in session.scalars(_spoiled_members(study)) if it in drafts]
-        runs = _runs_for_study(session, study, [drafts[it] for it in positions], afresh=False)
+        runs = _runs_for_study(
+            archive, session, study, [drafts[it] for it in positions], afresh=False
+        )
         replacements = [
             {"study_number": study.number, "position": position, "run_number": run.number}
             for position, run in zip(positions, runs, strict=True)
         ]
         session.execute(update(Member), replacements)
+        measure_delays(session, [member.run for member in members_of(session, study)])
     ring(archive.settings, study_id)
 
 
 def _spoiled_members(study: Study) -> Select[int]:
-    """The positions whose runs ended without a result."""
+    """The positions whose runs ended without a result, or with one of another scenario."""
     members = select(Member.position).filter_by(study_number=study.number).join(Run)
-    return members.where(Run.status.in_(("failed", "cancelled"))).order_by(Member.position)
+    struck = Run.struck & Run.status.not_in(ACTIVE)
+    return members.where(Run.status.in_(("failed", "cancelled")) | struck).order_by(Member.position)
 
 
 def _former_target(settings: Settings, targets: list[str], run: Run) -> str:
@@ -148,7 +157,8 @@ def _former_target(settings: Settings, targets: list[str], run: Run) -> str:
 
 
 def _with_target(settings: Settings, order: Order) -> Order:
-    target, known = order.target or settings.default_target, target_names(settings)
+    target = order.target or settings.default_target
+    known = target_names(settings)
     if target not in known:
         raise ScenarioError("target", f"must be one of {', '.join(known)}")
     return order._replace(target=target)
@@ -176,14 +186,27 @@ def _draft(
     )
 
 
-def _runs_for_study(session: Session, study: Study, drafts: list[Run], afresh: bool) -> list[Run]:
-    """For each draft an equal run of the archive, or else the draft itself, queued."""
+def _runs_for_study(
+    archive: Archive, session: Session, study: Study, drafts: list[Run], afresh: bool
+) -> list[Run]:
+    """For each draft its owner's equal run, a copy of a colleague's, or else the draft, queued."""
     equals = [[]] * len(drafts) if afresh else equals_of(session, drafts)
-    new = [draft for draft, others in zip(drafts, equals, strict=True) if not others]
-    for draft in new:
-        draft.study_id = study.id
+    runs = []
+    new = []
+    sources = {}
+    for draft, equal in zip(drafts, equals, strict=True):
+        # Whoever submitted a run on its own may cancel or strike it, unaware of the study.
+        others = [other for other in equal if other.study_id or not other.active]
+        runs.append(next((other for other in others if other.owner == draft.owner), draft))
+        if runs[-1] is draft:
+            draft.study_id = study.id
+            if others:
+                sources[draft] = others[0]
+            else:
+                new.append(draft)
     _enqueue(session, new)
-    return [others[0] if others else draft for draft, others in zip(drafts, equals, strict=True)]
+    take_over(archive, session, sources)
+    return runs
 
 
 def _enqueue(session: Session, runs: list[Run]) -> None:

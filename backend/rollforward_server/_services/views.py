@@ -43,6 +43,9 @@ class RunItem(Summary):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    delay: float | None = Field(None, description="Its crossing less that of its fault-free twin.")
+    struck: bool = Field(False, description="It met a fault that its scenario does not hold.")
+    mesh_name: str | None = Field(None, description="The name under which its mesh was uploaded.")
 
 
 class RunDetail(RunItem, Result):
@@ -60,6 +63,8 @@ class StudyRun(Summary):
     twin: str | None = Field(description="The id of its fault-free twin.")
     no_recovery: str | None = Field(description="The id of its twin with no recovery.")
     delay: float | None = Field(description="Its crossing less that of its fault-free twin.")
+    faults: int = Field(0, description="How many faults have struck it.")
+    struck: bool = Field(False, description="It met a fault that its scenario does not hold.")
 
 
 class StudyItem(Record):

@@ -8,12 +8,22 @@ from typing import Any
 from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.orm import Session
 
+from rollforward._records.observations import dotted_keys
 from rollforward_server._storage.columns import now, storable_text
-from rollforward_server._storage.tables import Facet, Run
+from rollforward_server._storage.tables import Facet, Run, Upload
 
-FIGURES = ("dofs", "subdomains", "cycles", "crossing", "seconds", "setup_seconds", "error_max")
+FIGURES = (
+    "dofs",
+    "subdomains",
+    "cycles",
+    "crossing",
+    "delay",
+    "seconds",
+    "setup_seconds",
+    "error_max",
+)
 _COLUMNS = (*FIGURES, "name", "status", "owner", "target", "starred", "binned", "created_at")
-STATE_KEYS = (*_COLUMNS, "tag", "word")
+STATE_KEYS = (*_COLUMNS, "mesh_name", "tag", "word")
 _LONGEST_TEXT = 200
 _LONGEST_LIST = 64
 _PARTS = (Facet.key, Facet.text, Facet.value)
@@ -43,22 +53,14 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+(?:\.\d+)?", text.casefold())
 
 
-def flatten(table: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys with their values; `faults` gives its length, then `faults.0.at` and so on."""
-    for name, value in table.items():
-        if isinstance(value, dict):
-            yield from flatten(value, f"{prefix}{name}.")
-        elif name == "faults" and not prefix:
-            yield name, len(value)
-            yield from flatten(dict(enumerate(value)), "faults.")
-        else:
-            yield f"{prefix}{name}", value
-
-
 def add_runs(session: Session, runs: Sequence[Run]) -> None:
     moment = now()
+    paths = {run.scenario["mesh"]["path"] for run in runs} - {None}
+    uploads = session.scalars(select(Upload).where(Upload.path.in_(paths))) if paths else ()
+    names = {upload.path: upload.name for upload in uploads}
     for run in runs:
         run.created_at = run.created_at or moment
+        run.mesh_name = names.get(run.scenario["mesh"]["path"])
     session.add_all(runs)
     session.flush()
     _insert(session, {run.number: run.scenario | _state(run, STATE_KEYS) for run in runs})
@@ -69,12 +71,16 @@ def index_state(session: Session, *runs: Run, keys: Sequence[str] = STATE_KEYS) 
     stale = delete(Facet).where(Facet.run_number.in_(numbers), Facet.key.in_(keys))
     session.connection().execute(stale)
     _insert(session, {run.number: _state(run, keys) for run in runs})
+    if keys is STATE_KEYS:
+        from rollforward_server._storage.twins import settle
+
+        settle(session, *runs)
 
 
 def _state(run: Run, keys: Sequence[str]) -> Table:
     def value_of(key: str) -> Any:
         if key == "word":
-            return words(" ".join([run.id[:8], run.name, run.note, *run.tags]))
+            return words(" ".join([run.id[:8], run.name, run.mesh_name or "", run.note, *run.tags]))
         return run.tags if key == "tag" else getattr(run, key)
 
     return {key: value_of(key) for key in keys}
@@ -82,12 +88,12 @@ def _state(run: Run, keys: Sequence[str]) -> Table:
 
 def _facets(table: Table) -> set[Entry]:
     found = set()
-    for key, given in flatten(table):
+    for key, given in dotted_keys(table):
         values = given if isinstance(given, list) else [given]
         # A fault may list a million subdomains; only the first few can be searched for.
         for value in values if key in STATE_KEYS else values[:_LONGEST_LIST]:
             if value is not None and value != "":
-                found.add((key, *encode(value)))
+                found.add((storable_text(key), *encode(value)))
     return found
 
 
@@ -95,8 +101,10 @@ def _spans(tables: dict[int, Table]) -> Iterator[tuple[Entry, int, int]]:
     """Each facet, with the first and the last of consecutive run numbers that all have it."""
     began: dict[Entry, int] = {}
     for number in sorted({*tables, *(number + 1 for number in tables)}):
-        before, table = tables.get(number - 1, {}), tables.get(number, {})
-        old, new = _facets(_differing(before, table)), _facets(_differing(table, before))
+        before = tables.get(number - 1, {})
+        table = tables.get(number, {})
+        old = _facets(_differing(before, table))
+        new = _facets(_differing(table, before))
         for entry in old - new:
             yield entry, began.pop(entry), number - 1
         began |= dict.fromkeys(new - old, number)
@@ -105,7 +113,9 @@ def _spans(tables: dict[int, Table]) -> Iterator[tuple[Entry, int, int]]:
 def _differing(table: Table, other: Table) -> Table:
     """The part of `table` that `other` does not share."""
     return {
-        name: _differing(value, other.get(name) or {}) if isinstance(value, dict) else value
+        name: _differing(value, other[name])
+        if isinstance(value, dict) and isinstance(other.get(name), dict)
+        else value
         for name, value in table.items()
         if value != other.get(name)
     }

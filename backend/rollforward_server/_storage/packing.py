@@ -3,7 +3,7 @@
 import base64
 from typing import get_args
 
-from rollforward._records.events import Event, Recovered, Sliced, Started, Stepped
+from rollforward._records.events import Event, FaultSliced, Recovered, Sliced, Started, Stepped
 from rollforward_server._storage.tables import RunEvent
 
 _KINDS = {kind.model_fields["event"].default: kind for kind in get_args(Event)}
@@ -14,15 +14,22 @@ def split_event(event: Event) -> RunEvent:
     position = 0
     match event:
         case Started():
-            arrays, event = [event.nodes], event.model_copy(update={"nodes": ""})
+            arrays = [event.nodes]
+            event = event.model_copy(update={"nodes": ""})
         case Stepped():
-            position, arrays = event.index, [event.estimates] if event.estimates else []
+            position = event.index
+            arrays = [event.estimates] if event.estimates else []
             event = event.model_copy(update={"estimates": None})
         case Recovered():
             position = event.index
         case Sliced():
-            position, arrays = event.cycle, list(event.values.values())
+            position = event.cycle
+            arrays = list(event.values.values())
             event = event.model_copy(update={"values": dict.fromkeys(event.values, "")})
+        case FaultSliced():
+            position = event.step
+            arrays = [event.error]
+            event = event.model_copy(update={"error": ""})
     packed = b"".join(map(base64.b64decode, arrays)) or None
     return RunEvent(
         kind=event.event, position=position, body=event.model_dump_json(), packed=packed
@@ -43,6 +50,8 @@ def join_event(kind: str, body: str, packed: bytes | None = None) -> Event:
             size = len(packed) // len(event.values)
             for place, name in enumerate(event.values):
                 event.values[name] = _encode(packed[place * size : (place + 1) * size])
+        case FaultSliced():
+            event.error = _encode(packed)
     return event
 
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, Index
+from sqlalchemy import ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from rollforward_server._storage.columns import Base, now
@@ -43,6 +43,12 @@ class Run(Base):
     eigenvalue_min: Mapped[float | None]
     eigenvalue_max: Mapped[float | None]
     steps: Mapped[int] = mapped_column(default=0)
+    twin_hash: Mapped[str | None] = mapped_column(index=True)
+    """Once it has ended, the content hash of its fault-free twin, which may be its own."""
+    delay: Mapped[float | None]
+    struck: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """By a fault that its scenario does not hold."""
+    mesh_name: Mapped[str | None]
 
     tags: Mapped[list[str]] = mapped_column(default=list)
     starred: Mapped[bool] = mapped_column(default=False)

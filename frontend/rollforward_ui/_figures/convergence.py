@@ -15,9 +15,11 @@ from rollforward_ui._figures.figure import (
     typeset,
 )
 from rollforward_ui._palette import ACCENT, FAULT, INK, MUTED, PAPER, run_colours, strategy_colour
-from rollforward_ui._runs import Run, share_a_clock, strategy_name
+from rollforward_ui._runs import Run, differing_keys, share_a_clock, strategy_name
+from rollforward_ui._samples import described, short_key
 
 _MOST_NAMED_RUNS = 8
+_MOST_NAMED_KEYS = 6
 _MOST_BANDS = 40
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "hexagon")
 _DASHES = ("solid", "dash", "longdashdot")
@@ -27,7 +29,9 @@ _HOVER = "%{fullData.name}<br>%{y:.2e} at %{x:.4~g}<extra></extra>"
 
 def convergence(run: Run) -> Figure:
     """One run with all that it recorded: faults, both sides of each recovery, error, residual."""
-    result, colour, history = run.result, strategy_colour(run.strategy), History(run.result)
+    result = run.result
+    colour = strategy_colour(run.strategy)
+    history = History(result)
     criterion = result.scenario.recovery.criterion
     faulty_name = "faulty side η_F" if criterion == "estimate" else "faulty side's residual"
     curves = [
@@ -49,7 +53,7 @@ def convergence(run: Run) -> Figure:
         )
     layout = _layout([run], "time", "relative to cycle 0")
     data += _fault_marks([history], "estimate")
-    return Figure("convergence", "Convergence", data, layout, caption)
+    return Figure("convergence", "Convergence", data, layout, caption, [result.id])
 
 
 def comparison(
@@ -72,7 +76,8 @@ def comparison(
             hidden = ", ".join(f"“{runs[under].name}”" for under in covers if covers[under] == over)
             caption += f" The curves of {hidden} and “{runs[over].name}” coincide."
     layout = _layout(runs, against, f"{_QUANTITIES[quantity]}, relative to cycle 0")
-    return Figure("comparison", "Convergence", data, layout, caption.strip())
+    ids = [run.result.id for run in runs]
+    return Figure("comparison", "Convergence", data, layout, caption.strip(), ids)
 
 
 def _covers(curves: list[Curve]) -> dict[int, int]:
@@ -84,11 +89,14 @@ def _covers(curves: list[Curve]) -> dict[int, int]:
 def _by_run(
     runs: Sequence[Run], quantity: Quantity, against: Against, hidden: Container[int]
 ) -> list[Spec]:
-    recoveries, wholes = [], []
+    recoveries = []
+    wholes = []
+    legends = full_names(runs)
     seen: Counter[str] = Counter()
     colours = run_colours([run.strategy for run in runs])
     for index, run in enumerate(runs):
-        history, colour = History(run.result, against), colours[index]
+        history = History(run.result, against)
+        colour = colours[index]
         symbol = _SYMBOLS[index % len(_SYMBOLS)]
         solid = _style(colour, symbol, _DASHES[seen[run.strategy] % len(_DASHES)])
         dotted = _style(colour, symbol, "dot", PAPER)
@@ -99,9 +107,10 @@ def _by_run(
         shared = {"name": legend_entry(run.name), "legendgroup": str(index)}
         # A run that has not begun still gets its place in the legend.
         whole = history.whole(quantity) or Curve([None], [None])
-        wholes.append(whole.trace(**shared, **solid, legendrank=index + 1))
+        wholes.append(whole.trace(**shared, **solid, legendrank=index + 1, meta=legends[index]))
         if recovery := history.side("faulty", quantity, joined=True):
-            recoveries.append(recovery.trace(**shared, **dotted, showlegend=False))
+            side = f"{legends[index]}: faulty side"
+            recoveries.append(recovery.trace(**shared, **dotted, showlegend=False, meta=side))
     return recoveries + wholes
 
 
@@ -118,6 +127,7 @@ def _by_strategy(runs: Sequence[Run], quantity: Quantity, against: Against) -> l
     return [
         curve.trace(
             name=strategy_name(strategy),
+            meta=_bundle_name(strategy, [run for run in runs if run.strategy == strategy]),
             mode="lines",
             line={"color": strategy_colour(strategy), "width": 1.2},
             opacity=0.75,
@@ -126,6 +136,27 @@ def _by_strategy(runs: Sequence[Run], quantity: Quantity, against: Against) -> l
         )
         for strategy, curve in curves.items()
     ]
+
+
+def full_names(runs: Sequence[Run]) -> list[str]:
+    """For a saved figure, which has no table beside it: each name with the keys that vary."""
+    keys = differing_keys(runs)[:_MOST_NAMED_KEYS]
+    names = []
+    for run in runs:
+        values = {key: run.settings[key] for key in keys if key in run.settings}
+        said = {key for key in values if described({key: values[key]}) in run.name}
+        said |= {"recovery.strategy"} if strategy_name(run.strategy) in run.name else set()
+        said |= {"faults"} if run.strategy == "fault-free" or values.get("faults") == 1 else set()
+        more = described({key: value for key, value in values.items() if key not in said})
+        # A study's labels name its axes already.
+        names.append(f"{run.name}, {more}" if more and not run.values else run.name)
+    return names
+
+
+def _bundle_name(strategy: str, runs: Sequence[Run]) -> str:
+    keys = differing_keys(runs)[:_MOST_NAMED_KEYS]
+    over = ", ".join(short_key(key, keys) for key in keys)
+    return strategy_name(strategy) + (f", over {over}" if over else "")
 
 
 def _style(colour: str, symbol: str | None, dash: str = "solid", fill: str | None = None) -> Spec:

@@ -1,20 +1,26 @@
 """A sweep's delays."""
 
+from typing import Any
+
 from rollforward_ui._figures.figure import Figure, Spec, axis, colour_bar, plain
 from rollforward_ui._palette import FAULT
 from rollforward_ui._sweep import Sweep
+from rollforward_ui._tables.summaries import statistics_data
+from rollforward_ui._text import setting
 
 _MOST_LABELLED_CELLS = 120
 _SHADES = [[0, "#f3f7fc"], [0.5, "#b5cdee"], [1, "#6296dc"]]
 
 
 def delay_map(sweep: Sweep) -> Figure:
-    """The mean delay over two axes, with the best cell framed."""
+    """The mean delay over two axes, with the best cells framed."""
     labelled = len(sweep.rows) * len(sweep.columns) <= _MOST_LABELLED_CELLS
     trace = {
         "type": "heatmap",
-        "z": [[sample.mean for sample in row] for row in sweep.samples],
-        "text": [[str(sample).replace(" ±", "<br>±") for sample in row] for row in sweep.samples],
+        "z": [[sample and sample.group.mean for sample in row] for row in sweep.samples],
+        "text": [
+            [str(sample or "").replace(" ±", "<br>±") for sample in row] for row in sweep.samples
+        ],
         "texttemplate": "%{text}" if labelled else "",
         "hovertemplate": "%{text}<extra></extra>",
         "textfont": {"color": "#10161f"},
@@ -24,24 +30,34 @@ def delay_map(sweep: Sweep) -> Figure:
         "xgap": 2,
         "ygap": 2,
     }
-    frames = []
-    if sweep.best:
-        row, column = sweep.best
-        frames.append(
-            {"type": "rect", "line": {"color": FAULT, "width": 2.5}}
-            | {"x0": column - 0.48, "x1": column + 0.48, "y0": row - 0.46, "y1": row + 0.46}
-        )
+    frames = [
+        {"type": "rect", "line": {"color": FAULT, "width": 2.5}}
+        | {"x0": column - 0.48, "x1": column + 0.48, "y0": row - 0.46, "y1": row + 0.46}
+        for row, samples in enumerate(sweep.samples)
+        for column, sample in enumerate(samples)
+        if sample and sample.group.best
+    ]
+    rows = _cells(sweep.down, sweep.rows) if sweep.down else _cells("", [""])
     layout = {
         "height": min(560, max(220, 110 + 52 * len(sweep.rows))),
         "xaxis": _cells(sweep.across, sweep.columns),
-        "yaxis": _cells(sweep.down or "", sweep.rows) | {"autorange": "reversed"},
+        "yaxis": rows | {"autorange": "reversed"},
         "shapes": frames,
     }
-    caption = f"The least delay is framed.{sweep.note}"
-    return Figure("delay-map", f"Delay in {sweep.unit}", [trace], layout, caption)
+    caption = f"{sweep.place} {'The best is framed.' if frames else ''} {sweep.note}"
+    return Figure(
+        "delay-map",
+        f"Delay in {sweep.unit}",
+        [trace],
+        layout,
+        " ".join(caption.split()),
+        runs=sweep.ids,
+        table=statistics_data(sweep.statistics, sweep.held),
+        file=sweep.file_stem("delay-map"),
+    )
 
 
-def _cells(title: str, labels: list[str]) -> Spec:
-    short = [label if len(label) <= 28 else f"{label[:27]}…" for label in labels]
-    ticks = {"tickvals": list(range(len(labels))), "ticktext": [plain(label) for label in short]}
+def _cells(title: str, values: list[Any]) -> Spec:
+    short = [label if len(label) <= 28 else f"{label[:27]}…" for label in map(setting, values)]
+    ticks = {"tickvals": list(range(len(values))), "ticktext": [plain(label) for label in short]}
     return axis(title, showgrid=False, showline=False, ticks="", **ticks)

@@ -5,6 +5,7 @@ import html
 import json
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,12 +14,15 @@ from numpy.typing import ArrayLike
 
 from rollforward._arrays import Floats
 from rollforward_ui._palette import CLEAR, GRID, INK, MUTED, ON_DARK, PAPER
+from rollforward_ui._tables.table import Table
 from rollforward_ui._text import SYMBOL
 
 Spec = dict[str, Any]
 
 # What a phone has room for, in characters and pixels.
-_LEGEND_WIDTH, _LEGEND_ROW, _NARROW_SQUARE = 40, 24, 270
+_LEGEND_WIDTH = 40
+_LEGEND_ROW = 24
+_NARROW_SQUARE = 270
 
 _LOOK: Spec = {
     "font": {"family": "Helvetica, Arial, sans-serif", "size": 13, "color": INK},
@@ -40,11 +44,16 @@ class Figure:
     kind: ClassVar[str] = "figure"
 
     name: str
-    """The stem of its file when saved."""
     title: str
     data: list[Spec]
     layout: Spec
     caption: str = ""
+    runs: Sequence[str] = ()
+    """The ids of the runs that it shows."""
+    table: Table | None = None
+    """What CSV gets, in place of the points that are drawn."""
+    file: str = ""
+    """The stem of its file when saved, if not its name."""
 
     @property
     def height(self) -> int:
@@ -113,7 +122,8 @@ def colour_bar(title: str, **more: Any) -> Spec:
 
 def log_colours(title: str, low: float, high: float) -> Spec:
     """A colour axis for values given as logarithms, labelled in powers of ten."""
-    low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
+    low = math.floor(low)
+    high = max(math.ceil(high), low + 1)
     powers = list(range(int(high), int(low) - 1, -math.ceil((high - low) / 7)))
     labels = [f"10<sup>{power}</sup>".replace("-", "−") for power in powers]
     bar = colour_bar(title, tickvals=powers, ticktext=labels)

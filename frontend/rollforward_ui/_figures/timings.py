@@ -24,4 +24,4 @@ def timings(result: Result) -> Figure:
     caption = "Wall time on the rank that reported."
     if traffic := [f"{count:,} {name}" for name, count in result.traffic.items() if count]:
         caption += f" Its traffic: {', '.join(traffic)}."
-    return Figure("timings", "Time by part of the solve", [trace], layout, caption)
+    return Figure("timings", "Time by part of the solve", [trace], layout, caption, [result.id])

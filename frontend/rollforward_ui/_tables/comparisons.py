@@ -1,11 +1,13 @@
-"""Tables over several runs."""
+"""Tables with a row for each of several runs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from rollforward_ui._runs import Run, share_a_clock, time_unit
-from rollforward_ui._sweep import Sample, Sweep
+from rollforward._records.results import Recovery
+from rollforward._records.statistics import SEED, free_keys, summarise
+from rollforward_ui._runs import Run, differing_keys, share_a_clock, time_unit
 from rollforward_ui._tables.table import Cell, Table, Value
-from rollforward_ui._text import decimals, dotted, number, setting
+from rollforward_ui._text import decimals, number, setting
 
 
 def _name(run: Run) -> Cell:
@@ -16,102 +18,69 @@ def _time(value: float | None, unit: str = "", best: bool = False) -> Cell:
     return Cell(value, decimals(value) + (f" {unit}" if unit and value is not None else ""), best)
 
 
-def _counts(run: Run, name: str) -> Cell:
-    """n_F or n_I, summed over the run's recoveries."""
-    counts = [getattr(each, name) for each in run.result.recoveries if each.strategy != "none"]
+def counts_cell(recoveries: Sequence[Recovery], name: str) -> Cell:
+    """n_F or n_I, summed over a run's recoveries."""
+    counts = [getattr(each, name) for each in recoveries if each.strategy != "none"]
     if not counts:
         return Cell(None)
     return Cell(sum(counts), " + ".join(map(number, counts)) if len(counts) <= 3 else None)
 
 
-def delay_table(runs: Sequence[Run]) -> Table:
-    delays = [run.delay for run in runs]
-    known = [delay for delay in delays if delay is not None]
-    # Seconds and cycles do not compare, and each figure must then say which it is.
-    comparable = share_a_clock(runs)
-    least = min(known) if len(known) > 1 and comparable else None
-    units = ["" if comparable else run.time_unit for run in runs]
-    rows: list[list[Cell | Value]] = [
-        [
-            _name(run),
-            Cell(run.result.status, run.result.status.replace("_", " "), status=True),
-            _time(delay, unit, best=delay is not None and delay == least),
-            _time(run.whole_cycle_delay, unit),
-            _time(run.result.crossing, unit),
-            run.result.cycles,
-            _counts(run, "faulty_cycles"),
-            _counts(run, "healthy_cycles"),
-            _time(run.result.seconds),
-        ]
-        for run, delay, unit in zip(runs, delays, units, strict=True)
-    ]
-    columns = ["run", "status", "delay", "whole-cycle delay", "crossing", "cycles"]
-    columns += ["n_F", "n_I", "seconds"]
-    caption = (
-        f"Crossing and delays are in {time_unit(runs)}. The delay is the crossing of the tolerance "
-        "less that of the fault-free twin; the whole-cycle delay counts to the end of the last "
-        "cycle, as the paper does."
-    )
-    return Table("delays", "Delays", columns, rows, caption)
-
-
-def difference_table(runs: Sequence[Run]) -> Table:
-    """The keys on which the runs' scenarios disagree. It has no rows if there is none."""
-    scenarios = []
-    for run in runs:
-        idle = {"name", "recovery"} if run.strategy == "fault-free" else {"name"}
-        scenarios.append(dotted(run.result.scenario.model_dump(exclude=idle)))
-    keys = []
-    for key in dict.fromkeys(key for scenario in scenarios for key in scenario):
-        values = [scenario[key] for scenario in scenarios if key in scenario]
-        if any(value != values[0] for value in values):
-            keys.append(key)
-    counts = [len(run.result.scenario.faults) for run in runs]
-    if len(set(counts)) > 1:
-        keys.insert(0, "faults")
-    rows = []
-    for run, scenario, count in zip(runs, scenarios, counts, strict=True):
-        values = [count if key == "faults" else scenario.get(key) for key in keys]
-        rows.append([_name(run), *map(_setting, values)])
-    return Table("differences", "What differs", ["run", *keys], rows if keys else [])
-
-
-def _setting(value: object) -> Cell:
+def setting_cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(value, setting(value))
     return Cell(None if value is None else setting(value))
 
 
-def sweep_table(sweep: Sweep) -> Table:
-    """The paper's table: in each cell the delay, and n_F / n_I in brackets."""
-    rows: list[list[Cell | Value]] = []
-    data: list[list[Cell | Value]] = []
-    for row, samples in enumerate(sweep.samples):
-        cells = [_sample(each, (row, at) == sweep.best) for at, each in enumerate(samples)]
-        rows.append([sweep.rows[row], *cells] if sweep.down else [*cells])
-        for column, sample in zip(sweep.axes[sweep.across], samples, strict=True):
-            place = [sweep.axes[sweep.down][row], column] if sweep.down else [column]
-            data.append([*map(_setting, place), sample.mean, sample.spread, len(sample.delays)])
-    keys = [sweep.down, sweep.across] if sweep.down else [sweep.across]
-    columns = [f"{sweep.across.rpartition('.')[2]} = {column}" for column in sweep.columns]
-    brackets = "" if sweep.has_seeds else " In brackets, n_F / n_I."
-    return Table(
-        "sweep",
-        f"Delay in {sweep.unit} by {' and '.join(keys)}",
-        [*keys[:-1], *columns],
-        rows,
-        f"The least delay is bold.{brackets}{sweep.note}",
-        Table("sweep", "", [*keys, "delay", "standard deviation", "runs"], data),
+def _faults(run: Run) -> Cell:
+    count = len(run.result.recoveries)
+    return Cell(count, f"{count}, struck" if run.observation.struck else None)
+
+
+def _best_runs(runs: Sequence[Run]) -> set[str]:
+    seen = [run.observation for run in runs]
+    groups = summarise(seen, "delay", [*free_keys(seen), SEED]).groups
+    return {each for group in groups if group.best for each in group.ids}
+
+
+def delay_table(runs: Sequence[Run], complete: bool = True) -> Table:
+    """None is marked as best unless the runs are `complete`: its rivals may be on another page."""
+    best = _best_runs(runs) if complete else set()
+    # Seconds and cycles do not compare, and each figure must then say which it is.
+    units = ["" if share_a_clock(runs) else run.time_unit for run in runs]
+    rows: list[list[Cell | Value]] = [
+        [
+            _name(run),
+            Cell(run.result.status, run.result.status.replace("_", " "), status=True),
+            _time(run.delay, unit, best=run.result.id in best),
+            _time(run.whole_cycle_delay, unit),
+            _time(run.result.crossing, unit),
+            run.result.cycles,
+            counts_cell(run.result.recoveries, "faulty_cycles"),
+            counts_cell(run.result.recoveries, "healthy_cycles"),
+            _time(run.result.seconds),
+            _faults(run),
+        ]
+        for run, unit in zip(runs, units, strict=True)
+    ]
+    columns = ["run", "status", "delay", "whole-cycle delay", "crossing", "global cycles"]
+    columns += ["n_F", "n_I", "seconds", "faults"]
+    caption = (
+        f"Crossing and delays are in {time_unit(runs)}. The crossing is the total time to the "
+        "tolerance, recoveries included, which global cycles leave out. The delay is the crossing "
+        "less that of the fault-free twin; the whole-cycle delay counts to the end of the last "
+        "cycle, as the paper does."
     )
+    if any(run.observation.struck for run in runs):
+        caption += " A struck run met a fault that its scenario does not hold, and is no twin."
+    table = Table("delays", "Delays", columns, rows, caption)
+    # Scripts know the column by its name in the API.
+    names = [column.removeprefix("global ") for column in columns]
+    return replace(table, data=replace(table, columns=names))
 
 
-def _sample(sample: Sample, best: bool) -> Cell:
-    if len(sample.runs) != 1:
-        return Cell(sample.mean, str(sample), best)
-    run, text = sample.runs[0], str(sample)
-    faulty, healthy = _counts(run, "faulty_cycles"), _counts(run, "healthy_cycles")
-    if sample.mean is None and run.result.status != "converged":
-        text = run.result.status.replace("_", " ")
-    elif faulty.value is not None:
-        text += f" ({faulty.text} / {healthy.text})"
-    return Cell(sample.mean, text, best, run.link)
+def difference_table(runs: Sequence[Run]) -> Table:
+    """The keys on which the runs' scenarios disagree. It has no rows if there is none."""
+    keys = differing_keys(runs)
+    rows = [[_name(run), *(setting_cell(run.settings.get(key)) for key in keys)] for run in runs]
+    return Table("differences", "What differs", ["run", *keys], rows if keys else [])

@@ -1,7 +1,7 @@
 """Tables about one run."""
 
+from rollforward._records.observations import clock_unit, on_one_scale
 from rollforward._records.results import Result
-from rollforward_ui._runs import clock_unit
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import decimals, duration, scientific
 
@@ -21,11 +21,19 @@ def _listed(numbers: list[int]) -> Cell:
     return Cell(" ".join(map(str, numbers)), ", ".join(map(str, numbers[:4])) + more or "–")
 
 
+def _lost(subdomains: list[int]) -> Cell:
+    """With the count first, since a lone number would read as one."""
+    listed = _listed(subdomains)
+    return Cell(listed.value, f"{len(subdomains):,} (no. {listed.text})" if subdomains else "0")
+
+
 def recovery_table(result: Result) -> Table:
+    """The strategy's own figures, if it has any, come last."""
+    own = list(dict.fromkeys(name for each in result.recoveries for name in each.figures))
     rows: list[list[Cell | Value]] = [
         [
             each.after_cycle,
-            _listed(each.subdomains),
+            _lost(each.subdomains),
             each.mode,
             each.sigma,
             each.sigma_lrb,
@@ -34,11 +42,12 @@ def recovery_table(result: Result) -> Table:
             each.healthy_cycles,
             Cell(span := max(each.end - each.start, 0.0), decimals(span)),
             Cell(each.ended_by, _ENDINGS.get(each.ended_by)),
+            *map(each.figures.get, own),
         ]
         for each in result.recoveries
     ]
     columns = ["after cycle", "lost subdomains", "mode", "σ", "σ_LRB", "σ_GRB", "n_F", "n_I"]
-    columns += [f"length in {clock_unit(result.scenario)}", "ended by"]
+    columns += [f"length in {clock_unit(result.scenario)}", "ended by", *own]
     return Table("recoveries", "Faults and recoveries", columns, rows)
 
 
@@ -62,13 +71,18 @@ def recovery_timing_table(result: Result) -> Table:
 
 def history_table(result: Result) -> Table:
     columns = ["phase", "cycle", "time", "estimate", "residual", "error", "seconds"]
+    columns += ["estimate_rms", "residual_rms", "eta_f"]
     rows: list[list[Cell | Value]] = [
         [
             *(index, step.phase, step.cycle, Cell(step.time, decimals(step.time))),
             *(Cell(norm, scientific(norm)) for norm in (step.estimate, step.residual, step.error)),
             Cell(step.seconds, decimals(step.seconds, 3)),
+            *(Cell(norm, scientific(norm)) for norm in on_one_scale(step, result.dofs).values()),
         ]
         for index, step in enumerate(result.history)
     ]
-    caption = "Root mean squares; a faulty step gives plain norms, on the scale of σ."
+    caption = (
+        "A faulty step's estimate and residual are plain norms, on the scale of σ, and a healthy "
+        "step's are those of its side. The columns with rms are over all unknowns throughout."
+    )
     return Table("history", "History", ["step", *columns], rows, caption)

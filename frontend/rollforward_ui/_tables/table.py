@@ -38,13 +38,16 @@ class Table:
     kind: ClassVar[str] = "table"
 
     name: str
-    """The stem of its file when saved."""
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell | Value]]
     caption: str = ""
     data: "Table | None" = None
     """What CSV gets instead, where a cell shows several numbers."""
+    place: str = ""
+    """Where the keys that have no column are held. It goes wherever the table goes."""
+    file: str = ""
+    """The stem of its file when saved, if not its name."""
 
     @cached_property
     def cells(self) -> list[list[Cell]]:
@@ -71,15 +74,18 @@ class Table:
         rows = [[_latex_cell(cell) for cell in row] for row in self.cells]
         heading = [latex_heading(column) for column in self.columns]
         lines = [" & ".join(row) + r" \\" for row in (heading, *rows)]
+        place = rf"\multicolumn{{{len(alignment)}}}{{l}}{{{latex_text(self.place)}}} \\"
         return "\n".join(
             [
                 r"% Needs \usepackage{booktabs}",
+                *(f"% {latex_heading(text)}" for text in (self.title, self.caption) if text),
                 rf"\begin{{tabular}}{{{alignment}}}",
                 r"\toprule",
                 lines[0],
                 r"\midrule",
                 *lines[1:],
                 r"\bottomrule",
+                *([place] if self.place else []),
                 "\\end{tabular}\n",
             ]
         )

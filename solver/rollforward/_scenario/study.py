@@ -12,10 +12,12 @@ from rollforward._scenario.axes import axes_of, check_size, describe
 from rollforward._scenario.checking import to_scenario
 from rollforward._scenario.identity import content_hash
 from rollforward._scenario.model import RandomFaults, RecoverySettings, Scenario
-from rollforward._scenario.tables import Table, plain_table, set_key
+from rollforward._scenario.tables import Table, plain_table, set_key, split_key
 
 Role = Literal["fault-free", "no-recovery", "variant"]
 _LONGEST_NAME = 200
+_IDLE_WITHOUT_FAULTS = ("lrb", "grb", "min", "mean", "own", "none", "fixed", "auto")
+"""Checkpoints cost time even when nothing fails, and so may a plug-in."""
 
 
 @dataclass(frozen=True)
@@ -39,20 +41,24 @@ class StudyPlan:
     """Twins come first, so that each delay is known as soon as its run ends."""
 
 
-def plan_study(table: Mapping[str, Any]) -> StudyPlan:
-    """Without `vary`, the four-way comparison, at the default fault if the table has none."""
+def plan_study(table: Mapping[str, Any], mesh_names: Mapping[str, str] | None = None) -> StudyPlan:
+    """Without `vary`, the four-way comparison, at the default fault if the table has none.
+
+    `mesh_names` says what labels call the mesh files whose paths mean nothing to a reader.
+    """
+    names = mesh_names or {}
     base = plain_table(table)
     axes = axes_of(base.pop("vary", None))
     check_size(base, axes, math.prod(map(len, axes.values())))
     if axes:
         combinations = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-        variants = [_variant(base, values, describe(values)) for values in combinations]
+        variants = [_variant(base, values, describe(values, names)) for values in combinations]
     else:
         if not to_scenario(base).has_faults:
             base["faults"] = [{}]
         variants = [_variant(base, {"recovery.strategy": s}, s.upper()) for s in ("grb", "lrb")]
     name = variants[0].scenario.name
-    runs = _with_twins(variants, {key for key, values in axes.items() if len(values) > 1})
+    runs = _with_twins(variants, {key for key, values in axes.items() if len(values) > 1}, names)
     check_size({}, {}, len(runs))
     return StudyPlan(name, axes, [_named(run, name) for run in runs])
 
@@ -61,7 +67,7 @@ def _variant(base: Table, values: Table, label: str) -> PlannedRun:
     table = deepcopy(base)
     try:
         # Whole tables and lists go first, so that other axes can reach into them.
-        for key in sorted(values, key=lambda key: key.count(".")):
+        for key in sorted(values, key=lambda key: len(split_key(key))):
             set_key(table, key, deepcopy(values[key]))
         return PlannedRun(label, to_scenario(table), "variant", values)
     except ScenarioError as error:
@@ -79,15 +85,22 @@ def twins_of(scenario: Scenario) -> dict[Role, Scenario]:
     unrecovered = scenario.model_copy(update={"recovery": RecoverySettings(strategy="none")})
     if scenario.random_faults.mtbf is None:
         unrecovered = unrecovered.model_copy(update={"random_faults": RandomFaults()})
-    calm = {"faults": [], "random_faults": RandomFaults(), "spares": 0}
+    calm: dict[str, Any] = {"faults": [], "random_faults": RandomFaults(), "spares": 0}
+    calm["output"] = scenario.output.model_copy(update={"fault_fields": False})
     fault_free = scenario.model_copy(update={**calm, "recovery": RecoverySettings()})
     if scenario.has_faults:
         return {"fault-free": fault_free, "no-recovery": unrecovered}
-    # Checkpoints cost time even when nothing fails.
-    return {"fault-free": fault_free} if scenario.recovery.strategy == "checkpoint" else {}
+    return {} if is_own_twin(scenario) else {"fault-free": fault_free}
 
 
-def _with_twins(variants: list[PlannedRun], varied: set[str]) -> list[PlannedRun]:
+def is_own_twin(scenario: Scenario) -> bool:
+    """Whether it has no fault, and does not pay for being ready for one."""
+    return not scenario.has_faults and scenario.recovery.strategy in _IDLE_WITHOUT_FAULTS
+
+
+def _with_twins(
+    variants: list[PlannedRun], varied: set[str], names: Mapping[str, str]
+) -> list[PlannedRun]:
     """A variant that already is a twin serves as one."""
     own = [content_hash(run.scenario) for run in variants]
     present = set(own)
@@ -103,7 +116,7 @@ def _with_twins(variants: list[PlannedRun], varied: set[str]) -> list[PlannedRun
                 twins[link] = PlannedRun("", wanted[role], role, shared)
                 links[link] = {"fault-free": links[digest]["fault-free"]}
     ordered = sorted(twins.items(), key=lambda item: item[1].role)
-    ordered = [(digest, _labelled(twin)) for digest, twin in ordered]
+    ordered = [(digest, _labelled(twin, names)) for digest, twin in ordered]
     ordered += zip(own, variants, strict=True)
     index = {digest: position for position, (digest, _) in reversed(list(enumerate(ordered)))}
 
@@ -117,11 +130,12 @@ def _with_twins(variants: list[PlannedRun], varied: set[str]) -> list[PlannedRun
     ]
 
 
-def _labelled(twin: PlannedRun) -> PlannedRun:
+def _labelled(twin: PlannedRun, names: Mapping[str, str]) -> PlannedRun:
     blind = ("recovery", "faults", "random_faults") if twin.role == "fault-free" else ("recovery",)
     values = {key: value for key, value in twin.values.items() if key.split(".")[0] not in blind}
     title = "fault-free" if twin.role == "fault-free" else "no recovery"
-    return replace(twin, label=f"{title}, {describe(values)}" if values else title, values=values)
+    label = f"{title}, {describe(values, names)}" if values else title
+    return replace(twin, label=label, values=values)
 
 
 def _named(run: PlannedRun, study: str) -> PlannedRun:

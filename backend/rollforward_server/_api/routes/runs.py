@@ -71,7 +71,7 @@ def run_again(id: str, order: TheOrder, archive: TheArchive, response: Response)
 
 @router.post("/runs/{id}/faults", status_code=202)
 def strike_run(id: str, fault: FaultRequest, archive: TheArchive, caller: Member) -> FaultRequest:
-    """Kill or erase a rank of a running run, after its current global cycle."""
+    """Kill or erase a rank of a running run, after its current global cycle. A twin gets 409."""
     steering.request_fault(archive, id, fault, caller)
     return fault
 

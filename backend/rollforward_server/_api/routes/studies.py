@@ -5,9 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict
 
+from rollforward._records.statistics import Statistics
 from rollforward_server._api.access import Member, TheArchive, Viewer
 from rollforward_server._api.bodies import TheOrder, TheTable, table_body
 from rollforward_server._services import checking, curating, steering, studies, submitting
+from rollforward_server._services.observations import SummaryQuery, summary_of
 from rollforward_server._services.views import Check, Page, StudyDetail, StudyItem
 
 router = APIRouter(tags=["studies"])
@@ -15,8 +17,13 @@ _BODY = table_body(
     {"mesh": {"levels": 2}, "faults": [{"after_cycle": 7}], "vary": {"recovery.kappa": [0.1, 1]}},
     {
         "type": "object",
-        "description": "A scenario, with a `vary` table from dotted keys to their values.",
-        "properties": {"vary": {"type": "object", "additionalProperties": {"type": "array"}}},
+        "description": "A scenario, with a `vary` table from dotted keys to lists or ranges.",
+        "properties": {
+            "vary": {
+                "type": "object",
+                "additionalProperties": {"type": ["array", "object", "string"]},
+            }
+        },
     },
 )
 
@@ -62,6 +69,15 @@ def get_study(id: str, archive: TheArchive, _: Viewer) -> StudyDetail:
         return studies.get_study(session, id)
 
 
+@router.get("/studies/{id}/summary")
+def summarise_study(
+    id: str, query: Annotated[SummaryQuery, Query()], archive: TheArchive, _: Viewer
+) -> Statistics:
+    """Means with 95% intervals, and strategies compared in pairs on the same seeds."""
+    with archive.read() as session:
+        return summary_of(session, id, query)
+
+
 @router.patch("/studies/{id}")
 def change_study(id: str, change: StudyChange, archive: TheArchive, caller: Member) -> StudyDetail:
     """Move the study and its own runs into or out of the bin."""
@@ -80,6 +96,6 @@ def cancel_study(id: str, archive: TheArchive, caller: Member) -> StudyDetail:
 
 @router.post("/studies/{id}/retry")
 def retry_study(id: str, archive: TheArchive, caller: Member) -> StudyDetail:
-    """Queue new runs in the place of the failed and cancelled ones."""
+    """Queue new runs in the place of the failed, cancelled and struck ones."""
     submitting.retry_study(archive, id, caller)
     return get_study(id, archive, caller)

@@ -13,13 +13,14 @@ export class Refusal extends Error {
 }
 
 /**
- * A string is sent as text, a file as it is, and anything else as JSON. Throws only a Refusal.
+ * A string is sent as text, a file or a form as it is, and anything else as JSON. Throws only a Refusal.
  * @param {string} method
  * @param {string} path
  * @param {unknown} [content]
  */
 export async function send(method, path, content) {
-  const isRaw = typeof content === "string" || content instanceof Blob;
+  const isRaw =
+    typeof content === "string" || content instanceof Blob || content instanceof FormData;
   const body = isRaw ? content : JSON.stringify(content);
   const headers = isRaw ? undefined : { "Content-Type": "application/json" };
   const reply = await fetch(ROOT + path, { method, body, headers }).catch(() => {

@@ -79,9 +79,26 @@ async function draw(plot) {
   await Plotly.react(plot, data, { ...layout, height: undefined, autosize: true }, CONFIG);
   if (isNew) {
     resizer.observe(plot);
+    followLinks(/** @type {PlotlyElement} */ (plot));
     plot.dataset.drawn = "";
     plot.dispatchEvent(new Event("plotted", { bubbles: true }));
   }
+}
+
+/**
+ * A point whose `customdata` is a path opens that page.
+ * @param {PlotlyElement} plot
+ */
+function followLinks(plot) {
+  /** @param {{points: PlotlyPoint[]}} event */
+  const linkOf = ({ points: [{ customdata }] }) =>
+    typeof customdata === "string" && customdata.startsWith("/") ? customdata : null;
+  plot.on("plotly_hover", (event) => plot.classList.toggle("linked", linkOf(event) !== null));
+  plot.on("plotly_unhover", () => plot.classList.remove("linked"));
+  plot.on("plotly_click", (event) => {
+    const link = linkOf(event);
+    if (link) location.assign(link);
+  });
 }
 
 /**
@@ -97,7 +114,7 @@ async function save(panel, format) {
   const scale = format === "png" ? 3 : 1;
   const link = document.createElement("a");
   link.href = await Plotly.toImage({ data, layout }, { ...options, scale });
-  link.download = `${panel.dataset.figure}.${format}`;
+  link.download = `${panel.dataset.file}.${format}`;
   link.click();
 }
 

@@ -4,7 +4,8 @@
 import { one } from "./dom.js";
 import { refresh } from "./refresh.js";
 
-const EVENTS = "started processes step recovery fields notice finished failed status".split(" ");
+const EVENTS =
+  "started processes step recovery fields fault_fields notice finished failed status".split(" ");
 const POLL_MILLISECONDS = 2000;
 
 /** @type {EventSource | null} */

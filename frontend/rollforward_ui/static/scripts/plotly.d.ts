@@ -2,6 +2,7 @@
 
 interface PlotlyPoint {
   pointNumber: number;
+  customdata?: unknown;
   data: { meta: { subdomains: number[] } };
 }
 

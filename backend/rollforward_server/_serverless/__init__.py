@@ -1,1 +1,0 @@
-"""Studies that run in the calling process, with no server."""
