@@ -1,6 +1,7 @@
 """Run the paper's experiments, and write the report, the CSV files and the study files."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,11 +10,13 @@ from rollforward._errors import ScenarioError
 from rollforward._run.planning import refuse_if_too_large
 from rollforward._scenario.reading import parse_text, read_table
 from rollforward._scenario.study import StudyPlan, plan_study
+from rollforward_server._reproduce.conditions import OTHER_CLOCK, span_of, spelled
 from rollforward_server._reproduce.experiments import EXPERIMENTS
 from rollforward_server._reproduce.findings import Findings, Missing
 from rollforward_server._reproduce.paper import CITATION
 from rollforward_server._reproduce.studies import PaperStudy, paper_studies
-from rollforward_ui._report import Claim, Section, report
+from rollforward_ui._figures import Figure
+from rollforward_ui._report import Claim, Part, Section, report
 from rollforward_ui._runs import Run
 from rollforward_ui._tables import Table, delay_table
 
@@ -22,7 +25,9 @@ _METHOD = (
     "subdomain, and are interpolated between two cycles. The paper measured seconds on a "
     "supercomputer and ended on a whole cycle; we divide them by the time of its fault-free cycle. "
     "A subdomain with fewer unknowns than the paper's 2.7 million needs fewer faulty cycles. "
-    "Each verdict is computed from the figures of this run, by the threshold that it names."
+    "Each verdict is computed from the figures of this run, by the threshold that it names, and "
+    "says where our sizes or our clock are not the paper's. Throughout, we solve level 0 "
+    "accurately, where the paper takes a fixed number of conjugate-gradient steps."
 )
 RunStudy = Callable[[StudyPlan, bool], Sequence[Run]]
 """Runs a plan; the flag asks for the per-subdomain estimates and the fields."""
@@ -43,7 +48,9 @@ def reproduce(size: str, folder: Path, run_study: RunStudy) -> Outcome:
             path.write_text(study.text, "utf-8")
     # All are checked before any runs.
     plans = {study: _plan(path) for study, path in files.items()}
-    sections, sizes, converged = [], [], True
+    sections = []
+    sizes = []
+    converged = True
     for study, plan in plans.items():
         experiment = EXPERIMENTS[study.stem]
         runs = run_study(plan, experiment.needs_arrays)
@@ -52,11 +59,16 @@ def reproduce(size: str, folder: Path, run_study: RunStudy) -> Outcome:
         (folder / f"{study.stem}.csv").write_text(findings.data.to_csv(), "utf-8", newline="")
         edited = read_table(files[study]) != parse_text(study.text)
         opening = f"{study.description} The study is {files[study].name}{', edited' * edited}."
-        sections.append(Section(study.title, [opening, *findings.parts]))
+        departures = [*experiment.conditions.departures(runs), *["an edited study"] * edited]
+        parts = [_placed(part, runs, departures) for part in findings.parts]
+        sections.append(Section(study.title, [opening, *parts]))
         sizes.append(
             [
-                *(study.title, _span(run.result.dofs for run in runs), experiment.paper_unknowns),
-                *(_span(run.result.subdomains for run in runs), experiment.paper_processes),
+                study.title,
+                spelled(span_of(run.result.dofs for run in runs), ","),
+                spelled(experiment.conditions.unknowns, ".1e"),
+                spelled(span_of(run.result.subdomains for run in runs), ","),
+                spelled(experiment.conditions.processes, ","),
             ]
         )
     claims = [part for section in sections for part in section.parts if isinstance(part, Claim)]
@@ -74,7 +86,21 @@ def reproduce(size: str, folder: Path, run_study: RunStudy) -> Outcome:
 
 def tally(claims: list[Claim]) -> str:
     held, failed, open_ = ([c.holds for c in claims].count(each) for each in (True, False, None))
-    return f"Of {len(claims)} claims, {held} are borne out, {failed} not, and {open_} undecided."
+    alike = sum(not claim.departures and claim.holds is not None for claim in claims)
+    return (
+        f"Of {len(claims)} claims, {held} are borne out, {failed} not, and {open_} undecided. "
+        f"Judged under the paper's conditions: {alike}."
+    )
+
+
+def _placed(part: Part, runs: Sequence[Run], departures: list[str]) -> Part:
+    """A claim with its conditions, or a figure with its runs."""
+    if isinstance(part, Claim):
+        clock = [OTHER_CLOCK] * part.on_clock
+        return replace(part, departures=[*departures, *clock, *part.departures])
+    if isinstance(part, Figure) and not part.runs:
+        return replace(part, runs=[run.result.id for run in runs])
+    return part
 
 
 def _plan(path: Path) -> StudyPlan:
@@ -95,8 +121,3 @@ def _findings(study: PaperStudy, runs: Sequence[Run]) -> Findings:
     except Missing as missing:
         claim = Claim("The paper's claims cannot be judged.", None, f"That needs {missing}.")
         return Findings([claim, delay_table(runs)], delay_table(runs))
-
-
-def _span(counts: Iterable[int | None]) -> str:
-    known = sorted({count for count in counts if count})
-    return " to ".join(f"{count:,}" for count in dict.fromkeys(known[:1] + known[-1:]))

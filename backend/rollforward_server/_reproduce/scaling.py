@@ -35,6 +35,7 @@ def recovery_helps(recovered: Sequence[Run], unrecovered: Sequence[Run]) -> Clai
         min(savings) > 0,
         f"It does in {sum(saving > 0 for saving in savings)} of {len(savings)} runs, and saves "
         f"between {min(savings):.2f} and {max(savings):.2f} cycles.",
+        on_clock=True,
     )
 
 
@@ -53,7 +54,8 @@ def scaling_table(title: str, cases: list[Case], unrecovered: Sequence[Run], cou
     rows: list[list[Cell | Value]] = []
     for count in by_subdomains(case.run for case in cases):
         row = [need(at.get((count, kappa)), "each κ at each size") for kappa in kappas]
-        run, theirs = row[0].run, next((case.paper for case in row if case.paper), {})
+        run = row[0].run
+        theirs = next((case.paper for case in row if case.paper), {})
         worst = _without_recovery(unrecovered, count).delay
         rows.append(
             [
@@ -76,7 +78,7 @@ def scaling_table(title: str, cases: list[Case], unrecovered: Sequence[Run], cou
                     *_cells(delays, [case.paper_counts for case in row]),
                 ]
             )
-    columns = ["from", "subdomains", "unknowns", "cycles", "no recovery"]
+    columns = ["from", "subdomains", "unknowns", "fault-free cycles", "no recovery"]
     columns += [f"κ = {kappa:g}" for kappa in kappas]
     caption = f"Delays in cycles, with {counts} in brackets; the least of each row is marked."
     return Table(title.lower().replace(",", "").replace(" ", "-"), title, columns, rows, caption)

@@ -24,11 +24,10 @@ def _shells(divisions: list[int], coarse_refinements: int, levels: int) -> str:
     return f"vary.mesh=[{', '.join(meshes)}]"
 
 
-def _cubes(divisions: list[int], levels: int) -> str:
-    """Level 0 keeps 17 to 24 cells a side, so that the fault-free solves converge alike."""
-    depth = {3: 3, 5: 2, 9: 1, 17: 0}
+def _cubes(divisions: list[int], coarse_refinements: int) -> str:
+    """Subdomains keep their size as they multiply, as in the paper."""
     meshes = (
-        f"{{divisions={n}, coarse_refinements={depth[n]}, levels={levels}}}" for n in divisions
+        f"{{divisions={n}, coarse_refinements={coarse_refinements}, levels=3}}" for n in divisions
     )
     return f"vary.mesh=[{', '.join(meshes)}]"
 
@@ -40,18 +39,18 @@ _CHANGES = {
         "fixed-counts": "mesh.levels=3",
         "estimator": "vary.mesh.levels=[2, 4]",
         "single-fault": "mesh.levels=4",
-        "delays": _cubes([3, 5, 9, 17], 3),
-        "timings": _cubes([3, 5, 9, 17], 3),
-        "distributions": _cubes([3, 17], 3),
+        "delays": _cubes([3, 5, 9, 17], 1),
+        "timings": _cubes([3, 5, 9, 17], 1),
+        "distributions": _cubes([3, 17], 1),
         "shell": _shells([1, 2, 4, 8], 1, 3),
     },
     "paper": {
         "fixed-counts": "mesh.levels=5",
         "estimator": "vary.mesh.levels=[2, 5]",
         "single-fault": "mesh.levels=5",
-        "delays": _cubes([3, 5, 9, 17], 4),
-        "timings": _cubes([3, 5, 9, 17], 4),
-        "distributions": _cubes([3, 17], 4),
+        "delays": _cubes([3, 5, 9, 17], 2),
+        "timings": _cubes([3, 5, 9, 17], 2),
+        "distributions": _cubes([3, 17], 2),
         "shell": _shells([1, 2, 4, 8, 16], 0, 4),
     },
 }

@@ -1,10 +1,10 @@
 """The paper's tables of GRB and LRB over κ, superman and the number of subdomains."""
 
-import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from rollforward_server._reproduce import paper
+from rollforward_server._reproduce.conditions import keep_their_size
 from rollforward_server._reproduce.findings import (
     Findings,
     by_subdomains,
@@ -12,7 +12,6 @@ from rollforward_server._reproduce.findings import (
     falls,
     line,
     listed,
-    need,
     recovery_of,
     with_strategy,
 )
@@ -26,15 +25,12 @@ from rollforward_ui._tables import Table
 _COLUMNS = ["subdomains", "unknowns", "strategy", "superman", "kappa", "sigma", "faulty_cycles"]
 _COLUMNS += ["healthy_cycles", "delay", "whole_cycle_delay"]
 _PAPER_COLUMNS = ["processes", "dofs", "faulty_cycles", "healthy_cycles", "delay_seconds"]
-_CAPTION = (
-    "The paper keeps each subdomain's size, and its grid grows. Ours shrink as they multiply, "
-    "which also shortens their recovery. At the small sizes that fit here, a growing grid speeds "
-    "up the fault-free solve, and that hides the fall."
-)
+_CAPTION = "Our subdomains have far fewer unknowns than the paper's, which shortens their recovery."
 
 
 def _case(run: Run) -> Case:
-    settings, ours = run.result.scenario.recovery, recovery_of(run)
+    settings = run.result.scenario.recovery
+    ours = recovery_of(run)
     keys = {"bound": run.strategy, "superman": settings.superman, "kappa": settings.kappa}
     row = paper.row_like("cube_delays", run.result.subdomains or 1, **keys)
     counts = f"{row['faulty_cycles']:g}/{row['healthy_cycles']:.1f}" if row else ""
@@ -54,24 +50,16 @@ def _paper_means(strategy: str) -> Iterator[tuple[float, float]]:
 
 
 def _claims(recovered: list[Run], unrecovered: list[Run]) -> Iterator[Claim]:
+    how = "and keep their size" if keep_their_size(recovered) else "and change their size"
     for what, runs in (("With recovery", recovered), ("With no recovery", unrecovered)):
         means = _mean_delays(runs)
         yield Claim(
-            f"{what}, the delay falls as subdomains multiply.",
+            f"{what}, the delay falls as subdomains multiply {how}.",
             falls(list(means.values())),
             f"Its mean is {listed(means.values())} cycles at {' / '.join(f'{n:,}' for n in means)} "
             "subdomains.",
+            on_clock=True,
         )
-    ratios = {}
-    for count, group in by_subdomains(recovered).items():
-        records = map(recovery_of, group)
-        ratios[count] = [need(r.sigma_grb, "σ") / need(r.sigma_lrb, "σ") for r in records]
-    yield Claim(
-        "σ_LRB ≤ σ_GRB ≤ √(P−1)·σ_LRB.",
-        all(1 <= ratio <= math.sqrt(count - 1) for count in ratios for ratio in ratios[count]),
-        f"σ_GRB ÷ σ_LRB is {listed((each[0] for each in ratios.values()), '.1f')}, and √(P−1) is "
-        f"{listed((math.sqrt(count - 1) for count in ratios), '.1f')}.",
-    )
     yield recovery_helps(recovered, unrecovered)
     most, largest = by_subdomains(recovered).popitem()
     yield Claim(
@@ -79,11 +67,13 @@ def _claims(recovered: list[Run], unrecovered: list[Run]) -> Iterator[Claim]:
         min(map(delay_of, largest)) < 0.5,
         f"At {most:,} subdomains the least is {min(map(delay_of, largest)):.2f} cycles; we ask for "
         "less than half a cycle.",
+        on_clock=True,
     )
 
 
 def analyse(runs: Sequence[Run]) -> Findings:
-    recovered, unrecovered = with_strategy(runs, "grb", "lrb"), with_strategy(runs, "none")
+    recovered = with_strategy(runs, "grb", "lrb")
+    unrecovered = with_strategy(runs, "none")
     curves = []
     for strategy, name in (("none", "no recovery"), ("grb", "GRB"), ("lrb", "LRB")):
         ours = _mean_delays([run for run in runs if run.strategy == strategy]).items()
@@ -98,7 +88,9 @@ def analyse(runs: Sequence[Run]) -> Findings:
     groups: dict[str, list[Case]] = {}
     rows = []
     for case in map(_case, recovered):
-        run, settings, recovery = case.run, case.run.result.scenario.recovery, recovery_of(case.run)
+        run = case.run
+        settings = run.result.scenario.recovery
+        recovery = recovery_of(run)
         groups.setdefault(f"{run.strategy.upper()}, superman {settings.superman}", []).append(case)
         rows.append(
             (

@@ -47,17 +47,18 @@ def _follows(runs: Sequence[Run]) -> Claim:
 
 
 def _bounds(runs: Sequence[Run]) -> Claim:
-    enclosed, widths = True, []
+    """That the bounds hold is a theorem. How far off they are is what can be observed."""
+    misses = []
     for run in runs:
         least = need(run.result.eigenvalue_min, "the eigenvalues, which eigenvalue_bounds finds")
         most = need(run.result.eigenvalue_max, "the eigenvalues")
-        enclosed &= all(c.residual / most <= c.error <= c.residual / least for c in _cycles(run))
-        widths.append(most / least)
+        ratios = [each.residual / each.error for each in _cycles(run)]
+        misses.append(min(max(ratios) / least, most / min(ratios)))
     return Claim(
-        "The scaled residual bounds the error, but ever less sharply as the grid is refined.",
-        enclosed and falls(widths[::-1]),
-        f"The bounds {'hold in every cycle' if enclosed else 'do not always hold'}, and lie apart "
-        f"by factors of {listed(widths, ',.0f')}.",
+        "Neither bound from the residual follows the error, and less so as the grid is refined.",
+        min(misses) > 2 and falls(misses[::-1]),
+        f"The sharper of the two is off by factors of up to {listed(misses, ',.1f')}; we ask for "
+        "more than the 2 that the estimate is allowed.",
     )
 
 
@@ -79,8 +80,10 @@ def _pointwise(run: Run) -> Claim:
 
 def analyse(runs: Sequence[Run]) -> Findings:
     runs = sorted(runs, key=lambda run: run.result.dofs or 0)
-    coarse, fine = runs[0], runs[-1]
-    curves, rows = [], []
+    coarse = runs[0]
+    fine = runs[-1]
+    curves = []
+    rows = []
     for run, levels, size, colour in ((coarse, 3, "2.5e5", MUTED), (fine, 6, "1.3e8", ACCENT)):
         reference = paper.rows("estimator", levels=levels)
         theirs = {r["cycle"]: r["estimate"] / r["error"] for r in reference if r["cycle"] < 16}

@@ -51,14 +51,17 @@ def _too_early(run: Run) -> Claim:
 
 def analyse(runs: Sequence[Run]) -> Findings:
     fixed = sorted(with_strategy(runs, "fixed"), key=lambda run: recovery_of(run).faulty_cycles)
-    under, over = fixed[0], fixed[-1]
+    under = fixed[0]
+    over = fixed[-1]
     ours = dict(zip(_COLOURS, (with_strategy(runs, "fault-free")[0], under, over), strict=True))
-    curves, rows = [], []
+    curves = []
+    rows = []
     for name, run in ours.items():
         colour = strategy_colour(_COLOURS[name])
         theirs = [(r["cycle"], r["relative_error"]) for r in paper.rows("fixed_recovery", run=name)]
         curves += [line(name, _errors(run), colour), line(name, theirs, colour, paper=True)]
-        ours_at, theirs_at = dict(_errors(run)), dict(theirs)
+        ours_at = dict(_errors(run))
+        theirs_at = dict(theirs)
         times = sorted(ours_at | theirs_at)
         rows += [(name, time, ours_at.get(time), theirs_at.get(time)) for time in times]
     layout = {"height": 460, "xaxis": axis("time in cycles"), "yaxis": log_axis("relative error")}
@@ -72,6 +75,7 @@ def analyse(runs: Sequence[Run]) -> Findings:
         min(delay_of(under), delay_of(over)) >= 0.5,
         f"Under-solving costs {delay_of(under):.2f} cycles and over-solving {delay_of(over):.2f}; "
         "we ask for at least half a cycle. The paper's text gives 2 to 3.",
+        on_clock=True,
     )
     figure = Figure("fixed-counts", "The true algebraic error", curves, layout, caption)
     columns = ["run", "time", "relative_error", "paper_relative_error"]

@@ -62,11 +62,13 @@ def _claims(recovered: list[Run]) -> list[Claim]:
             "κ = 0.1 or 0.01 gives the least delay.",
             min(means, key=means.__getitem__) in (0.1, 0.01) if len(means) > 2 else None,
             f"The mean delay is {listed(means.values())} cycles at κ = {listed(kappas, 'g')}.",
+            on_clock=True,
         ),
         Claim(
             "The least delay is smaller with many subdomains than with few.",
             falls(best[:: max(len(best) - 1, 1)]),
             f"It is {listed(best)} cycles at {' / '.join(f'{n:,}' for n in groups)} subdomains.",
+            on_clock=True,
         ),
         Claim(
             "A finer input mesh needs fewer fault-free cycles.",
@@ -77,7 +79,8 @@ def _claims(recovered: list[Run]) -> list[Claim]:
 
 
 def analyse(runs: Sequence[Run]) -> Findings:
-    recovered, unrecovered = with_strategy(runs, "lrb"), with_strategy(runs, "none")
+    recovered = with_strategy(runs, "lrb")
+    unrecovered = with_strategy(runs, "none")
     cases = [_case(run) for run in recovered]
     most, largest = by_subdomains(runs).popitem()
     named = [

@@ -51,6 +51,7 @@ def analyse(runs: Sequence[Run]) -> Findings:
             f"The estimate adds less than 53% to a cycle of the {phase} problem.",
             max(values) < 0.53,
             f"It adds {listed(values, '.0%')}.",
+            departures=["another program and machine, where the cycle does a part of the estimate"],
         )
         for phase, values in shares.items()
     ]
