@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from rollforward._records.results import Recovery, Result, Step
-from rollforward._recovery.bounds import BOUNDS
 from rollforward_ui._figures.figure import Spec, ratio
 
 Quantity = Literal["estimate", "error", "residual"]
@@ -13,7 +12,6 @@ Against = Literal["time", "cycle", "seconds"]
 
 GLOBAL_PHASES = ("global", "fault", "recoupled")
 _ALL_BUT_HEALTHY = (*GLOBAL_PHASES, "faulty")
-_BOUNDED_STRATEGIES = (*BOUNDS, "own")
 
 
 @dataclass
@@ -76,13 +74,16 @@ class History:
 
     def side(self, phase: str, quantity: Quantity, joined: bool = False) -> Curve:
         """One side of each recovery; if `joined`, from the fault on and up to the re-coupling."""
-        curve, before, apart = Curve(), None, False
+        curve = Curve()
+        before = None
+        apart = False
         for step in self.result.history:
             if step.phase in GLOBAL_PHASES:
                 if apart and joined:
                     curve.add(self.x(step), self.y(step, quantity))
                 curve.lift_pen()
-                before, apart = step, False
+                before = step
+                apart = False
                 continue
             if joined and before and not apart:
                 curve.add(self.x(before), self.y(before, quantity))
@@ -96,7 +97,8 @@ class History:
 
     def spans(self) -> list[tuple[Recovery, float, float]]:
         """Each recovery from its fault to its last step so far."""
-        spans, steps = [], self.result.history
+        spans = []
+        steps = self.result.history
         for recovery in self.result.recoveries:
             last = recovery.step
             while last + 1 < len(steps) and steps[last + 1].phase not in ("global", "fault"):
@@ -107,9 +109,10 @@ class History:
 
     def thresholds(self) -> Curve:
         """κσ across each recovery that waits for it."""
-        curve, settings = Curve(), self.result.scenario.recovery
+        curve = Curve()
+        settings = self.result.scenario.recovery
         for recovery, start, end in self.spans():
-            if recovery.sigma and recovery.strategy in _BOUNDED_STRATEGIES:
+            if recovery.sigma:
                 unit = self.unit(settings.criterion, faulty=True)
                 for x in (start, end):
                     curve.add(x, ratio(settings.kappa * recovery.sigma, unit))
