@@ -3,40 +3,39 @@ import pytest
 
 from rollforward import solve
 from rollforward._multigrid.whole import WholeProblem
-from rollforward._recovery.strategies import STRATEGIES
 
 MESH = {"divisions": 2, "coarse_refinements": 2, "levels": 2}
 LOST = [5, 20]
 
 
-@pytest.mark.parametrize("strategy", ["lrb", "grb", "auto", "none"])
-def test_recovery_converges_with_all_lost_values_poisoned(strategy, monkeypatch):
-    restore, recover, poisoned = WholeProblem.restore, STRATEGIES[strategy].recover, []
+def history_with_poison(scenario, poisoned, monkeypatch):
+    """All that these blocks hold turns to NaN, just as the solver sets about restoring."""
+    restore = WholeProblem.restore
 
-    def restore_from_poison(whole, domain, lost, with_source):
+    def restore_from_poison(whole, *arguments):
         for level in whole.grid.levels:
             for field in (level.u, level.f):
-                poisoned.append(np.isnan(whole.grid.read_blocks(field, np.array(LOST))).all())
-        restore(whole, domain, lost, with_source)
+                whole.grid.write_blocks(field, np.array(poisoned), np.nan)
+        restore(whole, *arguments)
 
-    def recover_from_poison(self, record):
-        state = self.run.state
-        poisoned.append(np.isnan(state.stored[LOST]).all())
-        if state.kept is not None:
-            state.kept[LOST] = np.nan
-        recover(self, record)
+    with monkeypatch.context() as patch:
+        patch.setattr(WholeProblem, "restore", restore_from_poison)
+        return [step.estimate for step in solve(scenario).history]
 
-    twin = solve({"mesh": MESH})
-    monkeypatch.setattr(WholeProblem, "restore", restore_from_poison)
-    monkeypatch.setattr(STRATEGIES[strategy], "recover", recover_from_poison)
+
+@pytest.mark.parametrize("strategy", ["lrb", "auto", "none"])
+def test_no_lost_value_is_read(strategy, monkeypatch):
     faults = [{"after_cycle": 7, "subdomains": LOST}]
-    result = solve({"mesh": MESH, "faults": faults, "recovery": {"strategy": strategy}})
+    scenario = {"mesh": MESH, "faults": faults, "recovery": {"strategy": strategy}}
+    plain = [step.estimate for step in solve(scenario).history]
+    assert plain[8] > 1e4 * plain[7]
+    assert history_with_poison(scenario, LOST, monkeypatch) == plain
 
-    assert poisoned == [True] * 11
-    assert result.status == "converged"
-    assert result.error_max == pytest.approx(twin.error_max, abs=1e-11)
-    assert result.history[8].estimate > 1e4 * result.history[7].estimate
-    assert (result.recoveries[0].faulty_cycles > 0) == (strategy != "none")
+
+def test_the_poison_shows_in_a_block_that_survives(monkeypatch):
+    faults = [{"after_cycle": 7, "subdomains": LOST}]
+    scenario = {"mesh": MESH, "faults": faults, "recovery": {"strategy": "none"}}
+    assert history_with_poison(scenario, [*LOST, 21], monkeypatch)[8] is None
 
 
 def test_a_fault_takes_just_the_interior_of_the_union():

@@ -56,24 +56,23 @@ class WholeProblem:
         level.u.fill(0.0)
         self._write_skeleton(np.zeros_like(level.rhs))
 
-    def destroy(self, lost: Flags) -> None:
-        """Overwrite all that these blocks hold with NaN, so that any later use of it would show."""
-        self._overwrite(lost, np.nan)
-
     def restore(self, domain: Domain, lost: Flags, with_source: bool) -> None:
-        """Restart these blocks from zero, and give every shared node its first surviving copy.
+        """Restart these blocks from zero, but for the nodes that they share with survivors."""
+        self._clear(lost, keep_source=not with_source)
+        if with_source:
+            fill_source(self.grid, self.data.source, lost[self.grid.blocks], self.free)
+        self.reconcile(domain, lost)
+
+    def reconcile(self, domain: Domain, yielding: Flags) -> None:
+        """Give every shared node its first copy, where those of `yielding` blocks come last.
 
         That also mends copies that differ because a death cut an exchange short.
         """
         grid = self.grid
         level = grid.finest
-        self._overwrite(lost, 0.0, keep_source=not with_source)
-        if with_source:
-            fill_source(grid, self.data.source, lost[grid.blocks], self.free)
-
         topology = self.mesh.topology
-        blocks = np.arange(len(lost))
-        keeper = topology.lowest(np.where(lost, len(lost), blocks))
+        blocks = np.arange(len(yielding))
+        keeper = topology.lowest(blocks + yielding * len(blocks)) % len(blocks)
         keeps = interleave(keeper[topology.primitives[grid.blocks]] == grid.blocks[:, None], False)
         values = np.zeros_like(level.rhs)
         for groups in level.chunks():
@@ -88,10 +87,10 @@ class WholeProblem:
         values[fixed] = boundary
         self.grid.finest.write_skeleton(self.grid.finest.u, values)
 
-    def _overwrite(self, lost: Flags, value: float, keep_source: bool = False) -> None:
+    def _clear(self, lost: Flags, keep_source: bool) -> None:
         grid = self.grid
         blocks = grid.blocks[lost[grid.blocks]]
         for level in grid.levels:
-            grid.write_blocks(level.u, blocks, value)
+            grid.write_blocks(level.u, blocks, 0.0)
             if not (keep_source and level is grid.finest):
-                grid.write_blocks(level.f, blocks, value)
+                grid.write_blocks(level.f, blocks, 0.0)

@@ -15,6 +15,7 @@ from rollforward._run.context import RunContext
 from rollforward._run.fields import save_fields
 
 _DIVERGED = 1e20
+_MOST_CUT_SHORT = 20
 _GAIN = 0.9  # Less is no progress.
 _FEWEST_FLAT_CYCLES = 3
 _ROUNDING_ERRORS = 4  # Stalled solves on the cube, the shell and mesh files show up to 1.
@@ -32,6 +33,11 @@ def _target(result: Result) -> float:
 def ending(run: RunContext) -> tuple[Status, str | None] | None:
     """How and why the solve ends, or None while it goes on. All working ranks call it together."""
     result = run.state.result
+    if overwhelmed(result):
+        return "not_converged", (
+            f"faults come faster than they are mended: {_MOST_CUT_SHORT} recoveries in a row were "
+            "each cut short by the next fault"
+        )
     found = verdict(result)
     if found and found != _out_of_cycles(result):
         return found
@@ -43,6 +49,12 @@ def ending(run: RunContext) -> tuple[Status, str | None] | None:
             f"value; the tolerance {solver.tolerance:g} lies below what double precision gives here"
         )
     return found
+
+
+def overwhelmed(result: Result) -> bool:
+    """Whether so many recoveries in a row were cut short that the solve should give up."""
+    latest = result.recoveries[-_MOST_CUT_SHORT:]
+    return sum(each.ended_by == "fault" for each in latest) == _MOST_CUT_SHORT
 
 
 def _flat_at(result: Result) -> float | None:
@@ -119,6 +131,9 @@ def finish(run: RunContext) -> None:
         run.notice(
             f"The solve ended before the fault after cycle {fault.after_cycle} could strike."
         )
+    if state.schedule.held_back(state.time):
+        most = run.scenario.random_faults.max_faults
+        run.notice(f"random_faults.max_faults = {most} held back a fault that was due.")
     for cycle in wanted:
         if cycle != "last" and cycle > state.cycle:
             run.notice(f"The solve ended before cycle {cycle}, whose fields were asked for.")
