@@ -7,15 +7,16 @@ from functools import lru_cache
 from sqlalchemy.orm import Session
 
 from rollforward._errors import ScenarioError
-from rollforward._meshes.building import build_mesh
+from rollforward._meshes.building import bare_mesh
 from rollforward._scenario.model import MeshSettings, Scenario
 from rollforward._scenario.size import estimate_size
 from rollforward_server._services import arrays
+from rollforward_server._services.checking import read_mesh
 from rollforward_server._services.meshes import runnable_scenario
 from rollforward_server._services.runs import get_runs
-from rollforward_server._services.twins import find_twins
 from rollforward_server._services.views import RunDetail
 from rollforward_server._settings import Settings
+from rollforward_server._storage.twins import find_twins
 from rollforward_ui._figures import Domain
 from rollforward_ui._figures.subdomains import fault_moments
 from rollforward_ui._runs import Run
@@ -50,7 +51,7 @@ def domain_of(settings: Settings, scenario: Scenario, most_subdomains: int) -> D
     """Raises ScenarioError if there is nothing to draw, or too much."""
     mesh = runnable_scenario(settings, scenario).mesh
     if mesh.kind == "file":
-        return _domain(mesh)
+        return _domain(mesh.model_copy(update={"levels": 1}))
     subdomains = estimate_size(scenario).subdomains
     if subdomains > most_subdomains:
         raise ScenarioError(
@@ -63,4 +64,4 @@ def domain_of(settings: Settings, scenario: Scenario, most_subdomains: int) -> D
 
 @lru_cache(maxsize=4)
 def _domain(mesh: MeshSettings) -> Domain:
-    return Domain(build_mesh(Scenario(mesh=mesh)))
+    return Domain((read_mesh if mesh.kind == "file" else bare_mesh)(mesh)[0])

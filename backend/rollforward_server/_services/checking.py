@@ -9,15 +9,23 @@ from typing import Any
 import tomli_w
 
 from rollforward._errors import ScenarioError
+from rollforward._meshes.building import bare_mesh, build_mesh, with_problem
 from rollforward._meshes.mesh import Mesh
+from rollforward._meshes.names import Names
+from rollforward._run.machine import memory_bytes
+from rollforward._run.planning import memory_needed
 from rollforward._scenario.checking import refuse, to_scenario
 from rollforward._scenario.consistency import misfits
 from rollforward._scenario.model import MeshSettings, ProblemSettings, Scenario
 from rollforward._scenario.size import Size, estimate_size
 from rollforward._scenario.study import plan_study
+from rollforward_server._launchers.targets import LOCAL_TARGET
 from rollforward_server._services.meshes import runnable_scenario
 from rollforward_server._services.views import Check
 from rollforward_server._settings import Settings
+
+_MOST_POSED_BLOCKS = 20_000
+_MOST_POSED_PROBLEMS = 50
 
 
 def check(settings: Settings, table: dict[str, Any]) -> Check:
@@ -47,29 +55,64 @@ def storable(table: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def checked_sizes(settings: Settings, scenarios: Iterable[Scenario]) -> list[Size]:
-    """Also finds the mistakes that only an uploaded mesh can show, such as a missing subdomain."""
-    by_mesh = defaultdict(list)
-    for scenario in scenarios:
-        problem = scenario.problem
-        mesh = runnable_scenario(settings, scenario).mesh
-        by_mesh[mesh, tuple(problem.neumann), problem.neumann_where].append(scenario)
+def checked_sizes(
+    settings: Settings, scenarios: Iterable[Scenario], target: str | None = None
+) -> list[Size]:
+    """Also finds the mistakes that only the mesh can show, such as an unknown name.
+
+    With a `target`, a run that is sure not to fit into its memory is refused.
+    """
+    by_problem = defaultdict(list)
+    for given in scenarios:
+        scenario = runnable_scenario(settings, given)
+        by_problem[scenario.mesh, scenario.problem.model_dump_json()].append(scenario)
     sizes = []
-    for (mesh, neumann, where), group in by_mesh.items():
-        built = _file_mesh(mesh, neumann, where) if mesh.kind == "file" else None
+    for index, group in enumerate(by_problem.values()):
+        is_file = group[0].mesh.kind == "file"
+        mesh = posed_mesh(group[0]) if is_file or index < _MOST_POSED_PROBLEMS else None
+        memory: dict[object, int] = {}
         for scenario in group:
-            sizes.append(estimate_size(scenario, built))
+            kind = scenario.robust, scenario.solver.precision, scenario.processes
+            if kind not in memory:  # It takes a look at each block's shape.
+                memory[kind] = memory_needed(scenario, mesh)
+            sizes.append(estimate_size(scenario, mesh)._replace(memory_bytes=memory[kind]))
             refuse(list(misfits(scenario, sizes[-1])))
+    # With a broker of its own, a server has no workers but those on its machine.
+    if sizes and settings.broker_url is None:
+        processes = max(each.processes for group in by_problem.values() for each in group)
+        if lack := lack_of_memory(max(size.memory_bytes for size in sizes), processes, target):
+            raise ScenarioError("mesh.levels", lack)
     return sizes
 
 
-# The form asks after each keystroke, and an upload never changes.
-@lru_cache(maxsize=2)
-def _file_mesh(mesh: MeshSettings, neumann: tuple[str, ...], neumann_where: str | None) -> Mesh:
-    from rollforward._meshes.building import build_mesh
+def lack_of_memory(needed: int, processes: int, target: str | None) -> str:
+    """Empty if the run fits, or if the target is a cluster, whose memory is not known here."""
+    if target != LOCAL_TARGET or needed <= (available := memory_bytes(processes)):
+        return ""
+    return (
+        f"the run needs about {needed / 1e9:,.1f} GB, but the server's machine offers "
+        f"{available / 1e9:,.1f} GB; use fewer levels or divisions, or a cluster"
+    )
 
-    problem = ProblemSettings(neumann=list(neumann), neumann_where=neumann_where)
-    return build_mesh(Scenario(mesh=mesh, problem=problem))
+
+def posed_mesh(scenario: Scenario) -> Mesh | None:
+    """The mesh with a runnable scenario's problem on it.
+
+    None for a cube or shell that has nothing to check, or that takes too long to build.
+    """
+    if scenario.mesh.kind == "file":
+        return with_problem(*read_mesh(scenario.mesh), scenario)
+    if scenario.problem == ProblemSettings() or estimate_size(scenario).blocks > _MOST_POSED_BLOCKS:
+        return None
+    return build_mesh(scenario)
+
+
+def read_mesh(mesh: MeshSettings) -> tuple[Mesh, Names]:
+    """An upload by its absolute path. The form asks after each keystroke, and it never changes."""
+    return _read_mesh(mesh.model_copy(update={"levels": 1}))
+
+
+_read_mesh = lru_cache(maxsize=4)(bare_mesh)
 
 
 def _without_nulls(value: Any) -> Any:
