@@ -124,6 +124,13 @@ class SlurmJob:
             return f"Job {self.id} left no trace ({ending}). Can its node write to the data folder?"
         return None
 
+    def _lost_supervisor(self, state: str) -> str | None:
+        with suppress(OSError):
+            host = self._folder.supervisor.read_text()
+            if state == "NODE_FAIL" or self._listing.is_down(host):
+                return f"Job {self.id} lost {host}, its supervisor's host, and so cannot relaunch."
+        return None
+
     def _ask_slurm(self, status: int | None, hurried: bool) -> JobState:
         self._listing.refresh_if_older(
             min(self._interval, _HURRIED_POLL_SECONDS) if hurried else self._interval
@@ -137,6 +144,10 @@ class SlurmJob:
                 return JobState("ended", describe_exit(status))
             reason = f"Job {self.id} vanished from Slurm and left no exit status."
             return JobState("ended", "VANISHED", reason)
+        if status is None and (loss := self._lost_supervisor(listed.state)):
+            # The job was told to outlive any host, so it would idle to its time limit.
+            cancel(job_name(self._folder), self._listing.cluster)
+            return JobState("ended", "NODE_FAIL", loss)
         if listed.state in ENDINGS:
             return JobState(
                 "ended", listed.state, self._explain(listed.state), listed.state == "CANCELLED"

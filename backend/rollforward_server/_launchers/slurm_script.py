@@ -4,6 +4,7 @@ Only the administrator's text, the folder's path and a count of processes go in.
 wrote stays in the folder's `run.json`, which no shell reads.
 """
 
+import math
 import shlex
 
 from rollforward._cluster.site import Site
@@ -58,17 +59,29 @@ def sbatch_command(target: Target, folder: RunFolder, scenario: Scenario) -> lis
         "partition": target.partition,
         "account": target.account,
         "time": target.time_limit,
-        "nodes": target.nodes and min(target.nodes, scenario.processes),
-    }
+    } | _shape(target, scenario.processes)
+    outlives_a_host = target.relaunch and scenario.processes > 1
     return [
         "sbatch",
         *target.options,
         *(f"--{flag}={value}" for flag, value in chosen.items() if value),
         "--parsable",
         "--no-requeue",
-        f"--ntasks={scenario.processes}",
+        *(["--no-kill"] if outlives_a_host else []),
         f"--job-name={job_name(folder)}",
         f"--chdir={folder.path}",
         "--output=/dev/null",  # Slurm would read a % in the log's path as a pattern.
         str(folder.path / SCRIPT_FILE),
     ]
+
+
+def _shape(target: Target, processes: int) -> dict[str, int]:
+    if target.nodes is None:
+        return {"ntasks": processes}
+    nodes = min(target.nodes, processes)
+    if not target.spare_hosts or processes == 1:
+        return {"nodes": nodes, "ntasks": processes}
+    # A spare host needs room for the ranks of any other.
+    each = math.ceil(processes / nodes)
+    nodes += target.spare_hosts
+    return {"nodes": nodes, "ntasks": nodes * each, "ntasks-per-node": each}

@@ -6,7 +6,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from rollforward_server._settings import Settings, SettingsError
 
@@ -25,6 +25,10 @@ class Target(BaseModel):
     launch: str | None = None
     mpi_library: str | None = Field(None, min_length=1)
     python: str = sys.executable
+    relaunch: bool = True
+    spare_hosts: int = Field(0, ge=0, le=1000)
+    host_timeout: float = Field(30.0, ge=0.5, le=86_400)
+    start_timeout: float = Field(300.0, ge=1, le=86_400)
     max_jobs: int = Field(50, ge=1)
     poll_seconds: float = Field(30.0, gt=0)
 
@@ -33,6 +37,13 @@ class Target(BaseModel):
     def _splits_into_words(cls, launch: str | None) -> str | None:
         shlex.split(launch or "")
         return launch
+
+    @field_validator("spare_hosts")
+    @classmethod
+    def _can_be_used(cls, spare_hosts: int, info: ValidationInfo) -> int:
+        if spare_hosts and not (info.data.get("nodes") and info.data.get("relaunch")):
+            raise ValueError("spare hosts need `nodes`, and `relaunch` left on")
+        return spare_hosts
 
     @property
     def clusters(self) -> str:

@@ -116,13 +116,18 @@ def _slurm(settings: Settings) -> Iterator[Finding]:
     for name, target in targets.items():
         trouble = _target_trouble(target)
         remedy = f"Check [{name}] in {settings.targets_file}, and that `sinfo` works here."
-        text = f"{trouble}\n{remedy}" if trouble else "Slurm would accept a job."
+        untried = (
+            "Slurm would accept a job. Its python, setup, launch and MPI were not tried:\n"
+            f"`rollforward doctor --target {name}` sends a real one."
+        )
+        text = f"{trouble}\n{remedy}" if trouble else untried
         yield Finding(f"Slurm: {name}", not trouble, text)
 
 
 def _target_trouble(target: Target) -> str | None:
     with tempfile.TemporaryDirectory() as scratch:
-        folder, scenario = RunFolder(Path(scratch)), Scenario()
+        folder = RunFolder(Path(scratch))
+        scenario = Scenario()
         (folder.path / SCRIPT_FILE).write_text(batch_script(target, folder, scenario), "utf-8")
         program, *flags = sbatch_command(target, folder, scenario)
         try:

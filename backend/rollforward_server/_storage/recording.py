@@ -21,6 +21,7 @@ from rollforward_server._storage.columns import now
 from rollforward_server._storage.facets import index_state
 from rollforward_server._storage.packing import split_event
 from rollforward_server._storage.tables import Run, RunEvent
+from rollforward_server._storage.twins import settle
 
 _MOST_BYTES_HELD = 2**24
 
@@ -92,6 +93,7 @@ def _set_status(session: Session, run: Run, status: str) -> None:
         run.finished_at = now()
     announce_status(session, run)
     index_state(session, run)
+    settle(session, run)
 
 
 def _is_repeat(session: Session, run: Run, event: Event, row: RunEvent) -> bool:

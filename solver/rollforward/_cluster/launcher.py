@@ -36,6 +36,28 @@ class Launcher:
         """Starts so many processes wherever the launcher likes."""
         return [*self._words, "-n", str(processes)]
 
+    @property
+    def can_place(self) -> bool:
+        """Whether we know how to tell it where ranks must run, as a relaunch needs."""
+        return self._is_srun or self._is_hydra or self._open_mpi > 0
+
+    def placed(self, counts: dict[str, int], host_file: Path) -> tuple[list[str], dict[str, str]]:
+        """Starts so many processes on each host: the command, and variables that it needs."""
+        command = self.command(sum(counts.values()))
+        if self._is_srun:
+            host_file.write_text("".join(f"{host}\n" * count for host, count in counts.items()))
+            flags = ["--distribution=arbitrary", "--kill-on-bad-exit=1"]
+            return [*command, *flags], {"SLURM_HOSTFILE": str(host_file)}
+        listed = ",".join(f"{host}:{count}" for host, count in counts.items())
+        return [*command, "-hosts" if self._is_hydra else "--host", listed], {}
+
+
+def step_environment(for_srun: bool) -> dict[str, str]:
+    """Steps must overlap, since one that hangs on a lost host keeps its processors."""
+    dropped = {f"SLURM_{name}" for name in _JOB_SHAPE if for_srun}
+    kept = {name: value for name, value in os.environ.items() if name not in dropped}
+    return kept | {"SLURM_OVERLAP": "1"}
+
 
 def choose_library(library: str, folder: Path) -> None:
     """Make the ranks load this MPI. Left alone, mpi4py prefers the wheel to any module."""

@@ -8,3 +8,7 @@ class Site(BaseModel):
 
     launch: str | None
     mpi_library: str | None
+    relaunch: bool
+    spare_hosts: int
+    host_timeout: float
+    start_timeout: float

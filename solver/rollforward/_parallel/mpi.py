@@ -32,8 +32,10 @@ def tolerates_deaths() -> bool:
 class MpiJob:
     """All processes of a run, and every communicator among them."""
 
-    def __init__(self, watchdog: Watchdog) -> None:
-        self.watchdog, self.tolerant = watchdog, tolerates_deaths()
+    def __init__(self, watchdog: Watchdog, number: int | None = None) -> None:
+        """After a relaunch, this process's `number` in the run is not its rank in MPI."""
+        self.watchdog = watchdog
+        self.tolerant = tolerates_deaths()
         self.traffic: Counter[str] = Counter()
         self.communicators: list[MPI.Intracomm] = []
         self._errors: set[str] = set()
@@ -41,7 +43,11 @@ class MpiJob:
         with watchdog:
             # An earlier run of these processes may have lost some of them.
             living = MPI.COMM_WORLD.Shrink() if self.tolerant else MPI.COMM_WORLD.Dup()
-        self.world = MpiCommunicator(self, MPI.Intracomm(living), list(range(living.size)))
+            members = list(range(living.size))
+            if number is not None:
+                living = living.Split(0, number)
+                members = MPI.Intracomm(living).allgather(number)
+        self.world = MpiCommunicator(self, MPI.Intracomm(living), members)
 
     def close(self) -> None:
         """MPI has only so many communicators, and a script may solve thousands of times."""
@@ -99,8 +105,11 @@ class MpiCommunicator:
     def __init__(self, job: MpiJob, communicator: MPI.Intracomm, members: list[int]) -> None:
         communicator.Set_errhandler(MPI.ERRORS_RETURN)
         job.communicators.append(communicator)
-        self._job, self.communicator, self.traffic = job, communicator, job.traffic
-        self.members, self.rank = members, members[communicator.rank]
+        self._job = job
+        self.communicator = communicator
+        self.traffic = job.traffic
+        self.members = members
+        self.rank = members[communicator.rank]
         self._collections = itertools.count()
         self._rank = {member: rank for rank, member in enumerate(members)}
 
@@ -127,7 +136,8 @@ class MpiCommunicator:
 
     def allgather(self, item: Item) -> list[Item]:
         # An allgather that a death cuts short may report success and leave its buffer unfilled.
-        data, serial = pickle.dumps(item), next(self._collections)
+        data = pickle.dumps(item)
+        serial = next(self._collections)
         with self._job.waiting():
             try:
                 parts = self.communicator.allgather((zlib.crc32(data, serial), data))

@@ -70,6 +70,10 @@ class Schedule:
             self.struck_after = cycle
         return due
 
+    def pardon(self) -> None:
+        self.to_kill = []
+        self.to_crash = []
+
     def drop_past(self, cycle: int, time: float) -> None:
         self.planned = [fault for fault in self.planned if fault.after_cycle >= cycle]
         self.random = [(moment, fault) for moment, fault in self.random if moment > time]

@@ -3,7 +3,8 @@
 import os
 import signal
 import time
-from typing import NoReturn
+from dataclasses import dataclass
+from typing import NoReturn, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -14,6 +15,17 @@ from rollforward._records.results import Process
 from rollforward._recovery.schedule import casualties
 from rollforward._run.context import RunContext
 from rollforward._scenario.model import Fault
+
+
+@runtime_checkable
+class Supervised(Protocol):
+    """A run whose ranks a supervisor starts again after a death, with or without ULFM."""
+
+    def announce_deaths(self, ranks: list[int], hosts: list[str]) -> None:
+        """Tell it which ranks and hosts must stay dead. All working ranks call this together."""
+
+    def crash_host(self) -> None:
+        """Take this rank's host out of the job, as a crash would."""
 
 
 def strike(run: RunContext, faults: list[Fault]) -> None:
@@ -36,24 +48,34 @@ def strike(run: RunContext, faults: list[Fault]) -> None:
 
 def kill(run: RunContext) -> None:
     """Let the chosen ranks die. The others find it out as they would any other death."""
-    state, living = run.state, run.job.world.members
-    victims = [rank for rank in state.schedule.to_kill if rank in living]
-    if victims and run.job.tolerant and len(victims) < len(living):
-        execution = _Execution(victims)
-        run.call_spares(execution)
-        execution(run)
+    state = run.state
+    schedule = state.schedule
+    living = run.job.world.members
+    victims = [rank for rank in schedule.to_kill if rank in living]
+    if 0 < len(victims) < len(living):
+        if isinstance(run, Supervised) and (schedule.to_crash or not run.job.tolerant):
+            hosts = schedule.to_crash
+            schedule.pardon()  # or ranks that start again on a spare host would die again
+            run.announce_deaths(victims, hosts)
+            _Execution(victims, hosts).begin(run)
+        if run.job.tolerant:
+            _Execution(victims, []).begin(run)
     if victims:
         cause = "no rank would be left" if len(victims) == len(living) else "this MPI would abort"
         run.notice(f"Ranks {victims} were erased, not killed: {cause}.")
         theirs = np.flatnonzero(np.isin(state.owner, victims)).tolist()
         state.erased = sorted({*state.erased, *theirs})
-    state.schedule.to_kill = []
-    state.schedule.to_crash = []
+    schedule.pardon()
 
 
+@dataclass(frozen=True)
 class _Execution:
-    def __init__(self, victims: list[int]) -> None:
-        self._victims = victims
+    victims: list[int]
+    hosts: list[str]
+
+    def begin(self, run: RunContext) -> NoReturn:
+        run.call_spares(self)
+        self(run)
 
     def __call__(self, run: RunContext) -> NoReturn:
         world = run.job.world
@@ -62,7 +84,9 @@ class _Execution:
             world.barrier()
         finally:
             # Even if another victim was quicker, and its death has already been noticed.
-            if world.rank in self._victims:
+            if world.rank in self.victims:
+                if isinstance(run, Supervised) and run.state.hosts[world.rank][0] in self.hosts:
+                    run.crash_host()
                 os.kill(os.getpid(), signal.SIGKILL)
         world.barrier()
         raise RankDied
@@ -89,37 +113,49 @@ def regroup(run: RunContext, detect_seconds: float, since: float) -> None:
     now = time.perf_counter()
     silences, repairs = zip(*world.allgather((detect_seconds, now - since)), strict=True)
     # Detection ends, and the repair begins, when the last survivor has noticed.
-    detect_seconds, since = max(silences), now - min(repairs)
+    detect_seconds = max(silences)
+    since = now - min(repairs)
     share_state(run)
     if not set(run.state.workers) & set(world.members):
         if world.rank == world.members[0]:
             _catch_up(run)
         share_state(run)
+    reassign(run, set(), detect_seconds, time.perf_counter() - since)
     state = run.state
-
-    dead = [rank for rank in state.workers if rank not in world.members]
-    if state.result.history and dead:
-        orphans = np.flatnonzero(np.isin(state.owner, dead)).tolist()
-        state.orphaned = sorted({*state.orphaned, *orphans})
-        state.deaths.ranks = sorted({*state.deaths.ranks, *dead})
-        state.deaths.detect_seconds += detect_seconds
-        state.deaths.repair_seconds += time.perf_counter() - since
-    sizes = np.bincount(run.whole.mesh.subdomain)
-    state.owner, state.workers = replace_dead(state.owner, sizes, state.workers, world.members)
-    if state.recovery is not None:
-        state.recovery.ended_by, state.recovery.end = "fault", run.now()
-        run.announce(state.recovery)
-        state.recovery = None
-    state.version += 1
     world.barrier()  # as in a commit, the file must not run ahead of any rank
     if run.leads:
         run.journal.take_over(state.last_sent + state.unsent)
-    state.last_sent, state.unsent = state.last_sent + state.unsent, []
+    state.last_sent = state.last_sent + state.unsent
+    state.unsent = []
+
+
+def reassign(
+    run: RunContext, bereft: set[int], detect_seconds: float, repair_seconds: float
+) -> None:
+    """Find owners for the dead ranks' subdomains. The `bereft` may live, but have no values."""
+    state = run.state
+    living = run.job.world.members
+    dead = bereft | set(state.workers) - set(living)
+    if state.result.history and dead:
+        orphans = np.flatnonzero(np.isin(state.owner, list(dead))).tolist()
+        state.orphaned = sorted({*state.orphaned, *orphans})
+        state.deaths.ranks = sorted({*state.deaths.ranks, *dead})
+        state.deaths.detect_seconds += detect_seconds
+        state.deaths.repair_seconds += repair_seconds
+    sizes = np.bincount(run.whole.mesh.subdomain)
+    state.owner, state.workers = replace_dead(state.owner, sizes, state.workers, living)
+    if state.recovery is not None:
+        state.recovery.ended_by = "fault"
+        state.recovery.end = run.now()
+        run.announce(state.recovery)
+        state.recovery = None
+    state.version += 1
 
 
 def _catch_up(run: RunContext) -> None:
     """Only spares are left. What they slept through is in the events, if those are kept."""
-    state, folder = run.state, run.journal.folder
+    state = run.state
+    folder = run.journal.folder
     state.version += 1
     if run.scenario.recovery.strategy == "checkpoint" and not state.schedule.to_kill:
         state.kept = None  # the checkpoint that they know of may have been replaced
@@ -130,7 +166,9 @@ def _catch_up(run: RunContext) -> None:
     ended = written.status not in ("queued", "running")
     if not ended and len(written.history) <= len(state.result.history):
         return
-    state.result, state.last_sent, state.unsent = written, [], []
+    state.result = written
+    state.last_sent = []
+    state.unsent = []
     if ended:
         return
     last = written.history[-1]
@@ -145,8 +183,9 @@ def _catch_up(run: RunContext) -> None:
 
 
 def staffing(run: RunContext) -> Staffed:
-    state, living = run.state, run.job.world.members
-    held = np.bincount(state.owner, minlength=len(state.hosts))
+    state = run.state
+    living = run.job.world.members
+    held = np.bincount(state.owner, minlength=run.scenario.processes)
     processes = [
         Process(
             rank=rank,

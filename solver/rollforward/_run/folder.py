@@ -74,6 +74,11 @@ class RunFolder:
         return self.path / "checkpoints"
 
     @property
+    def supervisor(self) -> Path:
+        """Names the supervisor's host, if the job has one."""
+        return self.path / "supervisor"
+
+    @property
     def _requests(self) -> Path:
         return self.path / "faults.jsonl"
 

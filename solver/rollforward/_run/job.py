@@ -95,7 +95,8 @@ def run_on_mpi(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> R
     """This rank's part."""
     from mpi4py import MPI
 
-    seen, started = len(job.world.members), MPI.COMM_WORLD.size
+    seen = len(job.world.members)
+    started = MPI.COMM_WORLD.size
     if seen != scenario.processes:
         cause = f"only {seen} of {started} are alive" if seen < started else f"MPI sees {seen}"
         advice = f"; {WRONG_LAUNCHER}" if started == 1 else ""
@@ -103,14 +104,21 @@ def run_on_mpi(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> R
         raise ScenarioError("ranks", message)
     if scenario.kills and not job.tolerant:
         raise ScenarioError("faults", NO_FAULT_TOLERANCE)
+    check_threads(scenario)
+    return take_part(job, run_id, scenario, journal)
+
+
+def check_threads(scenario: Scenario) -> None:
+    from mpi4py import MPI
+
     if scenario.clock == "wall" and MPI.Query_thread() != MPI.THREAD_MULTIPLE:
         raise ScenarioError("clock", "the wall clock needs an MPI with MPI_THREAD_MULTIPLE")
-    return take_part(job, run_id, scenario, journal)
 
 
 def main(path: str, caller: str | None = None) -> None:
     folder = RunFolder(Path(path))
-    scenario, journal = scenario_in(folder), Journal(folder)
+    scenario = scenario_in(folder)
+    journal = Journal(folder)
     if scenario.processes == 1:
         run_here(folder)
         return

@@ -37,11 +37,43 @@ Outcome = TypeVar("Outcome")
 def take_part(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> Result:
     """All processes of the job call this together, and all get the same result or ScenarioError."""
     with np.errstate(all="ignore"):  # a diverging run overflows, and is reported as such
-        rank = _Rank(job, run_id, scenario, journal)
+        begun = time.perf_counter()
+        run = RunContext(job, *set_up(job, run_id, scenario, socket.gethostname()), journal)
         try:
-            return rank.live()
+            return Rank(run, begun).live()
         finally:
-            rank.tidy_up()
+            if run.leads and run.state.scratch:
+                shutil.rmtree(run.state.scratch, ignore_errors=True)
+
+
+def set_up(
+    job: Job, run_id: str, scenario: Scenario, host: str, all_hosts: list[str] | None = None
+) -> tuple[WholeProblem, RunState]:
+    """The problem and the first state. `all_hosts` may name hosts that have no rank."""
+    hosts = dict(zip(job.world.members, job.world.allgather((host, os.getpid())), strict=True))
+    crowds = Counter(name for name, _ in hosts.values())
+    whole, schedule = _together(job.world, lambda: _read(scenario, crowds[host]))
+    workers = list(range(scenario.ranks))
+    owner = share_out(np.bincount(whole.mesh.subdomain), workers)
+    state = RunState(Result(id=run_id, scenario=scenario), schedule, owner, workers, hosts)
+    state.host_names = all_hosts or list(crowds)
+    _check_hosts(scenario, len(state.host_names))
+    return whole, state
+
+
+def neighbours(run: RunContext) -> int:
+    """The living processes on this one's host, itself included."""
+    hosts = run.state.hosts
+    world = run.job.world
+    return sum(hosts[rank][0] == hosts[world.rank][0] for rank in world.members)
+
+
+def _read(scenario: Scenario, processes_here: int) -> tuple[WholeProblem, Schedule]:
+    # The cube and the shell are sized before they are built; a file has to be read first.
+    mesh = build_mesh(scenario) if scenario.mesh.kind == "file" else None
+    refuse_if_too_large(scenario, mesh, processes_here)
+    mesh = mesh or build_mesh(scenario)
+    return WholeProblem(scenario, mesh), Schedule.of(scenario, mesh)
 
 
 def _together(world: Communicator, step: Callable[[], Outcome]) -> Outcome:
@@ -73,49 +105,34 @@ def _check_hosts(scenario: Scenario, hosts: int) -> None:
             raise ScenarioError(f"faults.{index}.host", message)
 
 
-class _Rank:
-    def __init__(self, job: Job, run_id: str, scenario: Scenario, journal: Journal) -> None:
-        hosts = dict(enumerate(job.world.allgather((socket.gethostname(), os.getpid()))))
-        self._begun = time.perf_counter()
-        self._neighbours = Counter(host for host, _ in hosts.values())[socket.gethostname()]
-        whole, schedule = _together(job.world, lambda: self._read(scenario))
-        workers = list(range(scenario.ranks))
-        owner = share_out(np.bincount(whole.mesh.subdomain), workers)
-        state = RunState(Result(id=run_id, scenario=scenario), schedule, owner, workers, hosts)
-        state.host_names = list(dict.fromkeys(host for host, _ in hosts.values()))
-        _check_hosts(scenario, len(state.host_names))
-        self._run = RunContext(job, whole, state, journal)
+class Rank:
+    def __init__(self, run: RunContext, begun: float) -> None:
+        self._run = run
+        self._begun = begun
 
-    def _read(self, scenario: Scenario) -> tuple[WholeProblem, Schedule]:
-        # The cube and the shell are sized before they are built; a file has to be read first.
-        mesh = build_mesh(scenario) if scenario.mesh.kind == "file" else None
-        refuse_if_too_large(scenario, mesh, self._neighbours)
-        mesh = mesh or build_mesh(scenario)
-        return WholeProblem(scenario, mesh), Schedule.of(scenario, mesh)
-
-    def live(self) -> Result:
-        run, job = self._run, self._run.job
+    def live(self, relaunched: bool = False) -> Result:
+        run = self._run
+        job = run.job
         silence: float | None = None
         noticed = 0.0
         while True:
             try:
                 if silence is not None:
                     regroup(run, silence, noticed)
-                self._work_or_sleep(after_death=silence is not None)
-                done, silence = True, 0.0
+                self._work_or_sleep(after_death=relaunched or silence is not None)
+                done = True
+                silence = 0.0
             except RankDied:
-                done, silence = False, job.silence()
+                done = False
+                silence = job.silence()
                 job.world.revoke()
             noticed = time.perf_counter()
             if job.agree(done):
                 return run.state.result
 
-    def tidy_up(self) -> None:
-        if self._run.leads and self._run.state.scratch:
-            shutil.rmtree(self._run.state.scratch, ignore_errors=True)
-
     def _work_or_sleep(self, after_death: bool) -> None:
-        run, world = self._run, self._run.job.world
+        run = self._run
+        world = run.job.world
         if run.state.finished:
             return
         begun = time.perf_counter()
@@ -140,10 +157,11 @@ class _Rank:
         comm.free()
 
     def _start(self, comm: Communicator) -> None:
-        run, multigrid = self._run, self._run.multigrid
+        run = self._run
+        multigrid = run.multigrid
         run.whole.start_from_zero()
         nodes = multigrid.domain.master_nodes
-        crowded = any(comm.allgather(self._neighbours - run.scenario.spares > cores()))
+        crowded = any(comm.allgather(neighbours(run) - run.scenario.spares > cores()))
         started = Started(
             dofs=multigrid.unknowns,
             subdomains=len(nodes),
@@ -155,7 +173,7 @@ class _Rank:
         run.emit(staffing(run))
         for text in run.whole.mesh.notices:
             run.notice(text)
-        if crowded or (run.scenario.clock == "wall" and self._neighbours > cores()):
+        if crowded or (run.scenario.clock == "wall" and neighbours(run) > cores()):
             run.notice("There are more ranks than cores, so wall times mean little.")
         run.commit()
         result = run.state.result
@@ -166,7 +184,8 @@ class _Rank:
         run.state.origin = max(comm.allgather(time.time()))
 
     def _resume(self, rebuild_seconds: float) -> None:
-        run, state = self._run, self._run.state
+        run = self._run
+        state = run.state
         run.emit(staffing(run))
         if state.erased or state.orphaned:
             state.deaths.rebuild_seconds += rebuild_seconds

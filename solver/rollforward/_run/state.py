@@ -21,6 +21,16 @@ class Deaths:
     rebuild_seconds: float = 0.0
 
 
+@dataclass(frozen=True)
+class Copied:
+    """The last copy of the values that all ranks left in their hosts' shared memory."""
+
+    serial: int
+    moment: tuple[int, float, bool]
+    """Steps, modelled time, and whether no recovery ran. While these stay, so do the values."""
+    owner: Ints
+
+
 @dataclass
 class RunState:
     """It changes only between communications, so a death leaves each copy whole. The survivors
@@ -54,6 +64,7 @@ class RunState:
     kept: object = None
     """Whatever the strategy has put in a safe place."""
     scratch: Path | None = None
+    copied: Copied | None = None
     requests_seen: int = 0
 
     erased: list[int] = field(default_factory=list)
