@@ -44,5 +44,5 @@ def _spread(runs: Sequence[Run]) -> Figure:
     ]
     for trace in figure.data:
         index = [short for short, _ in names].index(trace["name"])
-        trace["meta"] = names.pop(index)[1]
+        trace["saved_name"] = names.pop(index)[1]
     return replace(figure, runs=[run.result.id for run in shown])

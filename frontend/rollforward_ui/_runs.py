@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rollforward._arrays import Floats
@@ -84,6 +85,8 @@ class Run:
         """The scenario's keys that bear on the run."""
         idle = ("recovery.",) if self.strategy == "fault-free" else ()
         settings = self.observation.settings
+        if name := getattr(self.result, "mesh_name", None):
+            settings = settings | {"mesh.path": f"{name} ({Path(settings['mesh.path']).stem[:8]})"}
         return {key: value for key, value in settings.items() if not key.startswith(idle)}
 
     @property

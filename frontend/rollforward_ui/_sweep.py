@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from rollforward._records.observations import Observation
-from rollforward._records.statistics import SEED, Group, frozen, is_choice, summarise
+from rollforward._records.statistics import SEED, Group, frozen, gathered, is_choice, summarise
 from rollforward_ui._samples import cautions, file_stem, group_text
 from rollforward_ui._text import setting
 
@@ -84,10 +85,11 @@ class Sweep:
             self.held["clock"] = runs[0].scenario.clock
         self.seeds = len(layout.axes.get(SEED, ())) if SEED not in self.keys else 0
         self.ids = [run.id for run in runs]
-        self.statistics = summarise(runs, "delay", self.keys)
-        self.unit = self.statistics.groups[0].unit
         self.columns = self._values(runs, self.across)
         self.rows = self._values(runs, self.down) if self.down else [None]
+        rows = gathered(runs, lambda run: frozen(run.value_of(self.down or "")))
+        self.statistics = summarise(list(chain(*rows.values())), "delay", self.keys)
+        self.unit = self.statistics.groups[0].unit
         by_id = {run.id: run for run in runs}
         cells = {
             (frozen(group.keys.get(self.down or "")), frozen(group.keys[self.across])): Sample(

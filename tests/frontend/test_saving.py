@@ -41,7 +41,7 @@ def kinds(recovered, fault_free):
         figures.subdomain_heat_map(recovered),
         figures.timings(recovered.result),
         figures.domain_estimates(recovered, domain, step, 0.3),
-        *(figures.field_slice(recovered.slices[0], field) for field in ("solution", "error")),
+        figures.field_slice(recovered.slices[0], "solution"),
     ]
 
 

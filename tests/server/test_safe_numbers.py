@@ -200,5 +200,10 @@ def test_a_mesh_goes_by_its_name(site, mesh_file):
     assert site.names(q="box") == site.names(where="mesh_name=big box.vtk") == ["first"]
     assert records(site.export(format="csv").decode())[0]["mesh_name"] == "Big box.vtk"
     assert "Big box.vtk" in page(site, f"/runs/{run_id}/details")
-    study = site.post("studies", on_mesh(path) | {"vary": {"mesh.path": [path]}})
-    assert study["runs"][0]["label"] == "path = Big box.vtk"
+    vary = {"recovery.kappa": [1], "recovery.superman": [2], "mesh.path": [path]}
+    study = site.post("studies", on_mesh(path) | {"faults": [{}], "vary": vary})
+    assert study["runs"][-1]["label"].endswith("path = Big box.vtk")
+    text = page(site, f"/studies/{study['id']}")
+    assert "At mesh.path = Big box.vtk." in text
+    assert study["runs"][-1]["label"] in text
+    assert "Big box.vtk" in page(site, f"/explore?study={study['id']}&x=mesh.path")

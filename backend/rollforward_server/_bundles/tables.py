@@ -11,7 +11,7 @@ from rollforward_server._bundles.selection import Selection
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.runs import get_runs
 from rollforward_server._services.views import RunDetail, RunItem
-from rollforward_ui._tables import table as ui_tables
+from rollforward_ui import write_rows
 
 TableName = Literal["runs", "history"]
 Row = dict[str, Any]
@@ -73,7 +73,7 @@ def _cell(value: Any) -> Any:
 
 def write_csv(columns: dict[str, list[Any]], out: IO[bytes]) -> None:
     text = io.TextIOWrapper(out, "utf-8", newline="")
-    ui_tables.write_csv(text, [list(columns), *zip(*columns.values(), strict=True)])
+    write_rows(text, [list(columns), *zip(*columns.values(), strict=True)])
     text.detach()
 
 

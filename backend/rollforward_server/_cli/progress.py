@@ -15,7 +15,7 @@ from rollforward_server._operations.signals import unwinding_on_termination
 if TYPE_CHECKING:
     from rollforward import StudyResult
     from rollforward._scenario.study import StudyPlan
-    from rollforward_ui._runs import Run
+    from rollforward_ui import Run
 
 _ROW = "{:>5}  {:<9}  {:>7}  {:>9}  {:>9}  {:>9}"
 
@@ -51,7 +51,7 @@ def watch_study(
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     from rollforward import run_study
-    from rollforward_ui._runs import runs_of
+    from rollforward_ui import runs_of
 
     explain_first_start()
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)

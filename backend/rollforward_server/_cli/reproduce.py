@@ -36,7 +36,7 @@ def reproduce(size: str, out: Path) -> None:
     from rollforward_server._cli.progress import watch_study
     from rollforward_server._cli.terminal import printable
     from rollforward_server._reproduce import reproduction
-    from rollforward_ui._runs import Run
+    from rollforward_ui import Run
 
     known: dict[str, Result] = {}
 

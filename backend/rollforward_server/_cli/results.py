@@ -8,7 +8,7 @@ from rollforward_server._cli.terminal import columns, figure, printable
 
 if TYPE_CHECKING:
     from rollforward._records.statistics import Statistics
-    from rollforward_ui._runs import Run
+    from rollforward_ui import Run
 
 
 def status_of(result: Result) -> str:

@@ -33,7 +33,7 @@ def study(file: Path, changes: tuple[str, ...], as_json: bool, report: Path | No
     from rollforward._scenario.study import plan_study
     from rollforward_server._cli.progress import watch_study
     from rollforward_server._cli.results import means_table, study_table
-    from rollforward_ui._runs import time_unit
+    from rollforward_ui import time_unit
 
     plan = plan_study(apply_settings(read_table(file), changes))
     if report:
@@ -54,7 +54,7 @@ def study(file: Path, changes: tuple[str, ...], as_json: bool, report: Path | No
             click.echo("\nThe mean delay over the seeds, with its 95% interval:\n")
             click.echo(means_table(outcome.summary()))
     if report:
-        from rollforward_ui._report import study_report
+        from rollforward_ui import study_report
 
         report.write_text(study_report(plan.name, runs, plan.axes, outcome._variants), "utf-8")
         click.echo(f"Wrote {report}", err=True)

@@ -157,17 +157,18 @@ class Client:
 
     def figure(self, thing: Thing, *others: Thing) -> Any:
         """The dashboard's Plotly figure: one run's convergence, or several runs overlaid."""
-        from rollforward_ui import _figures, _runs
+        from rollforward_ui import Run as Drawn
+        from rollforward_ui import comparison, convergence
 
         drawn = []
         for item in map(self.get, (thing, *others)):
             if isinstance(item, RunDetail):
-                drawn.append(_runs.Run(item))
+                drawn.append(Drawn(item))
             else:
                 drawn += [
-                    _runs.Run(self._run(run.id), run.label, values=run.values) for run in item.runs
+                    Drawn(self._run(run.id), run.label, values=run.values) for run in item.runs
                 ]
-        figure = _figures.comparison(drawn) if len(drawn) > 1 else _figures.convergence(drawn[0])
+        figure = comparison(drawn) if len(drawn) > 1 else convergence(drawn[0])
         return figure.to_plotly()
 
     def export(

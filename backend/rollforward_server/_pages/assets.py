@@ -7,7 +7,7 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
 from rollforward_server._api.access import anyone
-from rollforward_ui._templating import STATIC, plotly_script
+from rollforward_ui import STATIC, plotly_script
 
 router = APIRouter()
 

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy.orm import Session
 
 from rollforward_server._api.access import TheArchive, Viewer
-from rollforward_server._pages.exploring import linker
+from rollforward_server._pages.exploring import MESH, linker, name_meshes
 from rollforward_server._pages.loading import results_by_id, with_fault_estimates, with_twins
 from rollforward_server._pages.rendering import page, root_of
 from rollforward_server._services.naming import MOST_RUNS, numbers_of, shortened, spelled_out
@@ -17,11 +17,17 @@ from rollforward_server._services.search import RunQuery, search_runs
 from rollforward_server._services.stream import latest_event
 from rollforward_server._services.studies import get_study
 from rollforward_server._services.views import StudyRun
-from rollforward_ui._figures.curves import Against, Quantity
-from rollforward_ui._overlay import MOST_DISTRIBUTIONS, Overlay
-from rollforward_ui._runs import Run, is_unfinished
-from rollforward_ui._study import error_orders, sweep_parts
-from rollforward_ui._sweep import Layout
+from rollforward_ui import (
+    MOST_DISTRIBUTIONS,
+    Against,
+    Layout,
+    Overlay,
+    Quantity,
+    Run,
+    error_orders,
+    is_unfinished,
+    sweep_parts,
+)
 
 router = APIRouter()
 _RUNS_A_PAGE = 250
@@ -88,6 +94,11 @@ def study_page(
         study = get_study(session, id)
         variants = variants_of(session, id) if study.axes else []
         link = linker(session, variants, root)
+        names = name_meshes(session, variants)
+        if MESH in study.axes:
+            study.axes[MESH] = [names.get(path, path) for path in study.axes[MESH]]
+        for values in (member.values for member in study.runs if MESH in member.values):
+            values[MESH] = names.get(values[MESH], values[MESH])
         layout = None
         if any(run.twin for run in variants):
             layout = Layout(study.axes, **_view(request))

@@ -1,6 +1,8 @@
 """The page Explore, over a study or a search of the archive."""
 
+from collections import Counter
 from collections.abc import Sequence
+from pathlib import PurePosixPath
 from typing import Annotated
 from urllib.parse import urlencode
 
@@ -15,13 +17,14 @@ from rollforward_server._pages.lists import search_choices
 from rollforward_server._pages.rendering import page, root_of
 from rollforward_server._services import naming
 from rollforward_server._services.errors import TooLarge
+from rollforward_server._services.meshes import list_meshes
 from rollforward_server._services.observations import found_by, variants_of
 from rollforward_server._services.search import RunQuery
 from rollforward_server._services.studies import study_row
-from rollforward_ui._explorer import Explorer
-from rollforward_ui._tables.summaries import Link
+from rollforward_ui import Explorer, Link
 
 router = APIRouter()
+MESH = "mesh.path"
 
 
 class _Search(RunQuery):
@@ -42,6 +45,21 @@ def linker(session: Session, runs: Sequence[Observation], root: str) -> Link:
     return link
 
 
+def name_meshes(session: Session, runs: Sequence[Observation]) -> dict[str, str]:
+    """An upload's path is a digest, so pages show its name. Returns the name for each path."""
+    uploads = list_meshes(session)
+    counts = Counter(mesh.name for mesh in uploads)
+    names = {
+        mesh.path: mesh.name + f" ({PurePosixPath(mesh.path).stem[:8]})" * (counts[mesh.name] > 1)
+        for mesh in uploads
+    }
+    for run in runs:
+        if name := names.get(run.scenario.mesh.path or ""):
+            run.settings[MESH] = name
+            run.values = {key: name if key == MESH else it for key, it in run.values.items()}
+    return names
+
+
 @router.get("/explore")
 def explore_page(
     request: Request, query: Annotated[_Search, Query()], archive: TheArchive, user: Viewer
@@ -58,6 +76,7 @@ def explore_page(
             mistake = error.mistakes[0].message
         except TooLarge as error:
             mistake = str(error)
+        name_meshes(session, runs)
         link = linker(session, runs, root_of(request))
     return page(
         request,

@@ -17,8 +17,7 @@ from rollforward_server._services.search import RunQuery, search_runs
 from rollforward_server._services.studies import StudyQuery, list_studies
 from rollforward_server._services.views import Page, RunItem
 from rollforward_server._storage.facets import FIGURES
-from rollforward_ui._form.fields import filter_keys
-from rollforward_ui._runs import is_unfinished, strategy_of
+from rollforward_ui import filter_keys, is_unfinished, strategy_of
 
 router = APIRouter()
 _STATUSES = [("", "any"), *((status, status.replace("_", " ")) for status in get_args(Status))]

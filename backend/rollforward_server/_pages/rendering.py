@@ -10,7 +10,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from rollforward_server._accounts.roles import LOCAL, Caller
 from rollforward_server._services.errors import NotFound
-from rollforward_ui._templating import Saving, render, saved_figure
+from rollforward_ui import Saving, render, saved_figure
 
 _PLOTLY_VERSION = version("plotly")
 # Plotly writes inline styles, compiles its WebGL commands, and saves images through data and blobs.

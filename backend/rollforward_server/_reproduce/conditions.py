@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from rollforward_server._reproduce.findings import listed
-from rollforward_ui._runs import Run
+from rollforward_ui import Run
 
 Span = tuple[float, float]
 _ALIKE = 1.25

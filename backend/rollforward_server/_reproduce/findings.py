@@ -6,11 +6,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 from rollforward._records.results import Recovery
-from rollforward_ui._figures.figure import Spec, typeset
-from rollforward_ui._report import Part
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Table
-from rollforward_ui._text import short_exponent
+from rollforward_ui import Part, Run, Spec, Table, short_exponent, typeset
 
 T = TypeVar("T")
 

@@ -15,10 +15,7 @@ from rollforward_server._reproduce.experiments import EXPERIMENTS
 from rollforward_server._reproduce.findings import Findings, Missing
 from rollforward_server._reproduce.paper import CITATION
 from rollforward_server._reproduce.studies import PaperStudy, paper_studies
-from rollforward_ui._figures import Figure
-from rollforward_ui._report import Claim, Part, Section, report
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Table, delay_table
+from rollforward_ui import Claim, Figure, Part, Run, Section, Table, delay_table, report
 
 _METHOD = (
     "Our delays are on the modelled clock, which counts cycles as on a machine with one core a "

@@ -5,11 +5,7 @@ from typing import NamedTuple
 
 from rollforward_server._reproduce import paper
 from rollforward_server._reproduce.findings import by_subdomains, delay_of, listed, need
-from rollforward_ui._report import Claim
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Cell, Table
-from rollforward_ui._tables.table import Value
-from rollforward_ui._text import decimals
+from rollforward_ui import Cell, Claim, Run, Table, Value, decimals
 
 
 class Case(NamedTuple):

@@ -107,10 +107,12 @@ def _by_run(
         shared = {"name": legend_entry(run.name), "legendgroup": str(index)}
         # A run that has not begun still gets its place in the legend.
         whole = history.whole(quantity) or Curve([None], [None])
-        wholes.append(whole.trace(**shared, **solid, legendrank=index + 1, meta=legends[index]))
+        wholes.append(
+            whole.trace(**shared, **solid, legendrank=index + 1, saved_name=legends[index])
+        )
         if recovery := history.side("faulty", quantity, joined=True):
             side = f"{legends[index]}: faulty side"
-            recoveries.append(recovery.trace(**shared, **dotted, showlegend=False, meta=side))
+            recoveries.append(recovery.trace(**shared, **dotted, showlegend=False, saved_name=side))
     return recoveries + wholes
 
 
@@ -127,7 +129,7 @@ def _by_strategy(runs: Sequence[Run], quantity: Quantity, against: Against) -> l
     return [
         curve.trace(
             name=strategy_name(strategy),
-            meta=_bundle_name(strategy, [run for run in runs if run.strategy == strategy]),
+            saved_name=_bundle_name(strategy, [run for run in runs if run.strategy == strategy]),
             mode="lines",
             line={"color": strategy_colour(strategy), "width": 1.2},
             opacity=0.75,

@@ -46,6 +46,7 @@ class Figure:
     name: str
     title: str
     data: list[Spec]
+    """Plotly's traces. One may add a `saved_name`, for the legend of CSV and pgfplots."""
     layout: Spec
     caption: str = ""
     runs: Sequence[str] = ()
@@ -72,7 +73,8 @@ class Figure:
         """The figure as a `plotly.graph_objects.Figure`, for notebooks."""
         from plotly.graph_objects import Figure as PlotlyFigure
 
-        return PlotlyFigure(self.data, _LOOK | self.layout | {"template": "none"})
+        data = [{key: it[key] for key in it if key != "saved_name"} for it in self.data]
+        return PlotlyFigure(data, _LOOK | self.layout | {"template": "none"})
 
     def to_json(self) -> str:
         """What the browser draws. It is safe inside a script element."""

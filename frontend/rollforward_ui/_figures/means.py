@@ -167,7 +167,7 @@ class _Painter:
         symbol = _SYMBOLS[colour % len(_SYMBOLS)]
         return self._curve([self._x(group, colour) for group in groups], [*groups], ink) | {
             "name": legend_entry(name),
-            "meta": ", ".join(filter(None, [name, described(place | dict(self._plan.held))])),
+            "saved_name": ", ".join(filter(None, [name, described(place | dict(self._plan.held))])),
             "legendgroup": str(colour),
             "legendrank": colour + 1,
             "line": {"color": ink, "width": 2},

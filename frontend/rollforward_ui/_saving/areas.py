@@ -72,7 +72,7 @@ def _add_cells(canvas: Canvas, xs: Floats, ys: Floats, values: Floats, colours: 
         canvas.notes.append("A cell shows the largest of several, to fit TeX. CSV has them all.")
     canvas.set_range("x", xs[0], xs[-1])
     canvas.set_range("y", ys[0], ys[-1])
-    canvas.options["axis on top"] = "true"
+    canvas.options |= {"axis on top": "true", "xmajorgrids": "false", "ymajorgrids": "false"}
     rectangles = defaultdict(list)
     for row, shades in enumerate(_shades(canvas, values, colours).tolist()):
         start = 0

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from rollforward_ui._figures.figure import Spec
-from rollforward_ui._saving.traces import title_of
+from rollforward_ui._saving.traces import title_of, unmarked
 from rollforward_ui._tables.latex import latex_text
 
+_LONGEST_ENTRY = 70
 _MARKUP = {"<br>": " ", "<sub>": r"\textsubscript{", "<sup>": r"\textsuperscript{"}
 _MARKUP |= {"</sub>": "}", "</sup>": "}"}
 
@@ -40,6 +41,8 @@ class Canvas:
     colours: dict[str, str] = field(default_factory=dict)
     """From a name to its hexadecimal digits."""
     notes: list[str] = field(default_factory=list)
+    longest_entry: int = 0
+    """Of the legend, in characters."""
 
     def colour(self, given: object) -> str:
         if not (isinstance(given, str) and re.fullmatch("#[0-9a-f]{6}", given)):
@@ -52,6 +55,8 @@ class Canvas:
         self.options[f"{name}label"] = f"{{{tex(title_of(axis))}}}"
         if log:
             self.options[f"{name}mode"] = "log"
+        else:
+            self.options[f"{name}ticklabel style"] = "{/pgf/number format/.cd, fixed, precision=3}"
         if axis.get("showgrid", True):
             self.options[f"{name}majorgrids"] = "true"
         if axis.get("autorange") == "reversed":
@@ -77,7 +82,12 @@ class Canvas:
         options = ", ".join([*style, *([] if legend else ["forget plot"])])
         self.commands += [rf"\addplot[{options}] coordinates {{", *lines_of(words), "};"]
         if legend:
-            self.commands.append(rf"\addlegendentry{{{tex(legend)}}}")
+            length = len(unmarked(legend))
+            self.longest_entry = max(self.longest_entry, length)
+            # A long entry gets a line for each key.
+            parts = legend.split(", ") if length > _LONGEST_ENTRY else [legend]
+            entry = r",\\".join(map(tex, parts))
+            self.commands.append(rf"\addlegendentry{{{entry}}}")
 
     def source(self) -> list[str]:
         return [

@@ -28,11 +28,12 @@ _LOOK = {
     "grid style": "{black!10}",
     "tick label style": r"{font=\small}",
     "legend cell align": "left",
-    "legend style": r"{at={(0,1.03)}, anchor=south west, draw=none, font=\small}",
+    "legend style": r"{at={(0,1.03)}, anchor=south west, draw=none, font=\small, align=left}",
 }
 _DASHES = {"dot": "densely dotted", "dash": "dashed", "longdashdot": "dashdotted"}
 _MARKS = {"circle": "*", "circle-open": "o", "square": "square*", "diamond": "diamond*", "x": "x"}
 _MARKS |= {"triangle-up": "triangle*", "triangle-down": "oplus", "star": "star"}
+_LEGEND_WIDTH = 80
 _POINT = 0.5
 """A pixel, in points of a printed figure."""
 
@@ -59,9 +60,10 @@ def _canvas(figure: Figure, traces: list[Spec]) -> Canvas:
         canvas.options["axis equal image"] = "true"
     curves = [(it, *_visible(it, axes)) for it in traces if it["type"] == "scatter"]
     xs = np.concatenate([x[np.isfinite(x)] for _, x, _ in curves] or [np.empty(0)])
+    ys = np.concatenate([y[np.isfinite(y)] for _, _, y in curves] or [np.empty(0)])
     shapes = figure.layout.get("shapes", [])
     for shape in shapes if len(xs) else ():
-        _add_backdrop(canvas, shape, xs)
+        _add_backdrop(canvas, shape, xs, ys[0])
     share = _share([len(x) for _, x, _ in curves])
     for trace, x, y in curves:
         _add_curve(canvas, trace, x, y, share)
@@ -76,8 +78,8 @@ def _canvas(figure: Figure, traces: list[Spec]) -> Canvas:
             canvas.commands += [
                 _frame(canvas, shape) for shape in shapes if shape["type"] == "rect"
             ]
-    entries = [line for line in canvas.commands if line.startswith(r"\addlegendentry")]
-    canvas.options["legend columns"] = str(max(1, 90 // max(map(len, entries), default=90)))
+    columns = _LEGEND_WIDTH // (canvas.longest_entry + 8)
+    canvas.options["legend columns"] = str(max(1, columns))
     return canvas
 
 
@@ -142,15 +144,15 @@ def _add_curve(canvas: Canvas, trace: Spec, x: Floats, y: Floats, most: int) -> 
     canvas.add_plot(style, words, legend_of(trace) if trace.get("showlegend", True) else "")
 
 
-def _add_backdrop(canvas: Canvas, shape: Spec, xs: Floats) -> None:
-    """A band over the whole height, or a level line over the whole width."""
+def _add_backdrop(canvas: Canvas, shape: Spec, xs: Floats, y: float) -> None:
+    """A band over the whole height, or a level line over all `xs`. `y` lies inside the plot."""
     if shape["type"] == "line" and shape.get("xref") == "paper":
         ends = [point(x, shape["y0"]) for x in (xs.min(), xs.max())]
         canvas.add_plot([canvas.colour(shape["line"]["color"]), "dotted"], ends)
     elif shape["type"] == "rect" and shape.get("yref") == "paper":
         corners = (
-            rf"({numeral(shape[x])},\pgfkeysvalueof{{/pgfplots/{y}}})"
-            for x, y in (("x0", "ymin"), ("x1", "ymax"))
+            f"({{axis cs:{numeral(shape[f'x{end}'])},{numeral(y)}}}|-{{rel axis cs:0,{end}}})"
+            for end in (0, 1)
         )
         paint = f"{canvas.colour(shape['fillcolor'])}, opacity={shape['opacity']:.3f}"
         canvas.commands.append(rf"\fill[{paint}] {' rectangle '.join(corners)};")

@@ -47,9 +47,9 @@ def title_of(axis: Spec) -> str:
 
 
 def legend_of(trace: Spec) -> str:
-    """With markup. A text in `meta` is the longer name that a saved figure gets."""
-    longer = trace.get("meta")
-    return html.escape(longer) if isinstance(longer, str) else str(trace.get("name", ""))
+    """With markup. A trace may have a longer name for when it is saved."""
+    longer = trace.get("saved_name")
+    return html.escape(longer) if longer else str(trace.get("name", ""))
 
 
 def unmarked(label: str) -> str:

@@ -18,7 +18,7 @@ from rollforward_ui._saving.traces import (
     triangles,
     unmarked,
 )
-from rollforward_ui._tables.table import write_csv
+from rollforward_ui._tables.table import write_rows
 
 Row = dict[str, Any]
 _QUARTILES = {
@@ -42,7 +42,7 @@ def to_csv(figure: Figure) -> str:
     ]
     columns = list(dict.fromkeys(name for row in rows for name in row))
     text = io.StringIO()
-    write_csv(text, [columns, *(map(row.get, columns) for row in rows)])
+    write_rows(text, [columns, *(map(row.get, columns) for row in rows)])
     return text.getvalue()
 
 

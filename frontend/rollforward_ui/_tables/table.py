@@ -65,7 +65,7 @@ class Table:
         if self.data:
             return self.data.to_csv()
         text = io.StringIO()
-        write_csv(text, [self.columns, *([cell.value for cell in row] for row in self.cells)])
+        write_rows(text, [self.columns, *([cell.value for cell in row] for row in self.cells)])
         return text.getvalue()
 
     def to_latex(self) -> str:
@@ -91,7 +91,7 @@ class Table:
         )
 
 
-def write_csv(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
+def write_rows(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
     csv.writer(file).writerows(map(_inert, row) for row in rows)
 
 

@@ -14,7 +14,7 @@ from rollforward_server._reproduce.experiments import (
     timings,
 )
 from rollforward_server._reproduce.findings import Findings
-from rollforward_ui._runs import Run
+from rollforward_ui import Run
 
 
 class Experiment(NamedTuple):

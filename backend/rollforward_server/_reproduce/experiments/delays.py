@@ -16,11 +16,7 @@ from rollforward_server._reproduce.findings import (
     with_strategy,
 )
 from rollforward_server._reproduce.scaling import Case, recovery_helps, scaling_table
-from rollforward_ui._figures import Figure, axis, log_axis
-from rollforward_ui._palette import strategy_colour
-from rollforward_ui._report import Claim, Part
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Table
+from rollforward_ui import Claim, Figure, Part, Run, Table, axis, log_axis, strategy_colour
 
 _COLUMNS = ["subdomains", "unknowns", "strategy", "superman", "kappa", "sigma", "faulty_cycles"]
 _COLUMNS += ["healthy_cycles", "delay", "whole_cycle_delay"]

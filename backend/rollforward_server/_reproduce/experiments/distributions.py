@@ -15,12 +15,18 @@ from rollforward_server._reproduce.findings import (
     recovery_of,
     with_strategy,
 )
-from rollforward_ui._figures import Figure, axis, log_axis, subdomain_profile
-from rollforward_ui._figures.figure import packed
-from rollforward_ui._palette import strategy_colour
-from rollforward_ui._report import Claim
-from rollforward_ui._runs import Run, strategy_name
-from rollforward_ui._tables import Table
+from rollforward_ui import (
+    Claim,
+    Figure,
+    Run,
+    Table,
+    axis,
+    log_axis,
+    packed,
+    strategy_colour,
+    strategy_name,
+    subdomain_profile,
+)
 
 _STRATEGIES = ("none", "grb", "lrb", "fault-free")
 _COLUMNS = ["subdomains", "run", "time", "least", "median", "largest", "median_over_fault_free"]

@@ -9,11 +9,7 @@ import numpy as np
 from rollforward._records.events import unpack
 from rollforward_server._reproduce import paper
 from rollforward_server._reproduce.findings import Findings, falls, line, listed, need
-from rollforward_ui._figures import Figure, axis, convergence, field_slice
-from rollforward_ui._palette import ACCENT, MUTED
-from rollforward_ui._report import Claim
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Table
+from rollforward_ui import ACCENT, MUTED, Claim, Figure, Run, Table, axis, convergence, field_slice
 
 # Below this share of the first error, rounding shows in the error itself.
 _ROUNDING = 1e-12

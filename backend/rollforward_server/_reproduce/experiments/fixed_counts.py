@@ -11,11 +11,7 @@ from rollforward_server._reproduce.findings import (
     recovery_of,
     with_strategy,
 )
-from rollforward_ui._figures import Figure, axis, log_axis
-from rollforward_ui._palette import strategy_colour
-from rollforward_ui._report import Claim
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Table
+from rollforward_ui import Claim, Figure, Run, Table, axis, log_axis, strategy_colour
 
 _COLOURS = {"fault-free": "fault-free", "under-solving": "grb", "over-solving": "none"}
 

@@ -15,10 +15,7 @@ from rollforward_server._reproduce.findings import (
     with_strategy,
 )
 from rollforward_server._reproduce.scaling import Case, recovery_helps, scaling_table
-from rollforward_ui._figures import comparison
-from rollforward_ui._report import Claim, Part
-from rollforward_ui._runs import Run, strategy_name
-from rollforward_ui._tables import Table
+from rollforward_ui import Claim, Part, Run, Table, comparison, strategy_name
 
 _COLUMNS = ["subdomains", "unknowns", "kappa", "faulty_cycles_first", "faulty_cycles_second"]
 _PAPER_COLUMNS = [

@@ -11,12 +11,7 @@ from rollforward_server._reproduce.findings import (
     recovery_of,
     with_strategy,
 )
-from rollforward_ui._figures import comparison
-from rollforward_ui._report import Claim
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Cell, Table
-from rollforward_ui._tables.table import Value
-from rollforward_ui._text import decimals
+from rollforward_ui import Cell, Claim, Run, Table, Value, comparison, decimals
 
 # From the paper's text, by superman: n_F, n_I, and the least and the most delay.
 _PAPER = {2: (6, 3.7, 2, 3), 4: (6, 2.0, 1, 2)}

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 from rollforward_server._reproduce import paper
 from rollforward_server._reproduce.findings import Findings, listed, need, with_strategy
-from rollforward_ui._report import Claim
-from rollforward_ui._runs import Run
-from rollforward_ui._tables import Cell, Table
+from rollforward_ui import Cell, Claim, Run, Table
 
 _COLUMNS = ["subdomains", "unknowns", "cycle, s", "estimate, s", "global share", "faulty share"]
 _PAPER_COLUMNS = ["paper's global share", "paper's faulty share"]
