@@ -1,6 +1,7 @@
 """Any figure against any key, coloured and split by others: what a view's parameters mean."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from rollforward._records.observations import (
@@ -76,7 +77,8 @@ class Explorer:
             group_table(self.statistics, held, link),
             pair_table(self.statistics),
         )
-        self.tables = [table for table in tables if table.rows]
+        by_chance = any(each.pairs > 1 for each in self.statistics.differences)
+        self.tables = [table for table in tables[: 3 if by_chance else 2] if table.rows]
 
     def options(self, role: str) -> list[tuple[str, str]]:
         """The keys that could be "x", "colour" or "split", as pairs of value and text."""
@@ -93,7 +95,7 @@ class Explorer:
     def _choose_keys(self, free: list[str]) -> None:
         asked = (self._view.get("colour"), self._view.get("split"))
 
-        def unfitness(key: str) -> tuple[bool, ...] | tuple[bool, bool, bool, int]:
+        def unfitness(key: str) -> tuple[bool, bool, bool, int]:
             is_level = self.y == "error_max" and key == LEVELS
             return (
                 key in asked,
@@ -121,7 +123,10 @@ class Explorer:
 
     def _usual_scale(self, runs: Sequence[Observation]) -> str:
         values = in_order(run.value_of(self.x) for run in runs)
-        return _scale(len(values) > 2 and _numeric(values) and 0 < 50 * values[0] <= values[-1])
+        if len(values) < 3 or not _numeric(values) or values[0] <= 0:
+            return "linear"
+        ratios = {round(after / before, 6) for before, after in pairwise(values)}
+        return _scale(len(ratios) == 1 or 50 * values[0] <= values[-1])
 
     def _samples_among(self, runs: Sequence[Observation]) -> list[Observation]:
         """A search also finds twins, and the same computation more than once."""
@@ -132,12 +137,13 @@ class Explorer:
             for run in calm:
                 run.settings[STRATEGY] = "fault-free"
         distinct: dict[Any, Observation] = {}
-        for run in sorted(runs, key=lambda run: run.summary.status != "converged"):
+        for run in sorted(runs, key=lambda run: run.summary.status == "converged"):
             repeats = is_deterministic(run.scenario) and not run.struck and "seconds" not in self.y
-            distinct.setdefault((content_hash(run.scenario), repeats or run.summary.seconds), run)
+            distinct[content_hash(run.scenario), repeats or run.summary.seconds] = run
         if repeated := len(runs) - len(distinct):
             self.notes.append(f"Runs that repeat another are left out: {repeated:,} of them.")
-        return list(distinct.values())
+        kept = set(distinct.values())
+        return [run for run in runs if run in kept]
 
     def _about_twins(self, runs: Sequence[Observation]) -> list[str]:
         converged = (run for run in runs if run.summary.status == "converged")

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rollforward._records.observations import metric_named
 from rollforward._records.statistics import Estimate, Group, Statistics
 from rollforward_ui._text import MISSING, decimals, number, setting
 
@@ -12,6 +11,7 @@ BEST = (
     "The best beats each run or group that differs from it only in how it recovers: on the same "
     "seeds, the 95% interval of their difference excludes zero."
 )
+NO_BASELINE = "No recovery has no mean where one of its runs has not converged."
 
 
 def short_key(key: str, among: Iterable[str] = ()) -> str:
@@ -31,27 +31,39 @@ def described(keys: Mapping[str, Any]) -> str:
     return ", ".join(f"{short_key(key, keys)} = {spelled(value)}" for key, value in keys.items())
 
 
+def order_of(values: Iterable[Any]) -> list[tuple[int, Any]]:
+    """For sorting rows by their keys: numbers by size, and then the rest by their text."""
+    return [(0, it) if type(it) in (int, float) else (1, spelled(it)) for it in values]
+
+
 def file_stem(name: str, keys: Mapping[str, Any]) -> str:
     """As in "sweep_after_cycle-3"."""
     parts = [name, *(f"{short_key(key, keys)}-{spelled(value)}" for key, value in keys.items())]
     return re.sub(r"[^\w.+-]+", "-", "_".join(parts), flags=re.ASCII)[:150]
 
 
-def amount(value: float | None, metric: str) -> str:
-    return decimals(value) if metric_named(metric).on_clock else number(value)
+def amount(value: float | None, unit: str) -> str:
+    """Hundredths of a cycle, and three digits of anything else."""
+    return decimals(value) if unit == "cycles" else number(value)
 
 
-def with_interval(found: Estimate, metric: str = "delay") -> str:
+def lacks_baseline(groups: Iterable[Group]) -> bool:
+    return any(
+        it.no_recovery and it.no_recovery.mean is None and it.mean is not None for it in groups
+    )
+
+
+def with_interval(found: Estimate, unit: str) -> str:
     """As in "0.53 ± 0.12"."""
     if found.mean is None or found.high is None:
-        return amount(found.mean, metric)
-    return f"{amount(found.mean, metric)} ± {amount(found.high - found.mean, metric)}"
+        return amount(found.mean, unit)
+    return f"{amount(found.mean, unit)} ± {amount(found.high - found.mean, unit)}"
 
 
-def group_text(group: Group, metric: str = "delay") -> str:
+def group_text(group: Group) -> str:
     """The mean and its interval, or why there is none."""
     if group.mean is not None:
-        return with_interval(group, metric)
+        return with_interval(group, group.unit)
     if group.unfinished:
         return f"{group.runs - group.unfinished} of {group.runs} ended"
     if group.converged < group.runs:

@@ -7,7 +7,7 @@ from typing import Any
 
 from rollforward._records.observations import Observation
 from rollforward._records.statistics import SEED, Group, frozen, gathered, is_choice, summarise
-from rollforward_ui._samples import cautions, file_stem, group_text
+from rollforward_ui._samples import NO_BASELINE, cautions, file_stem, group_text, lacks_baseline
 from rollforward_ui._text import setting
 
 Axes = Mapping[str, Sequence[Any]]
@@ -127,5 +127,11 @@ class Sweep:
                 "count them."
             )
         if any(map(is_choice, self.keys)) and not any(group.best for group in groups):
-            notes.append("None is clearly best.")
+            tie = any(each.low == each.high == 0 for each in self.statistics.differences)
+            tie &= self.seeds < 2 and self.unit != "s"
+            notes.append(
+                "The least delay is shared, so none is best." if tie else "None is clearly best."
+            )
+        if lacks_baseline(groups):
+            notes.append(NO_BASELINE)
         return " ".join([*notes, *cautions(self.statistics)])

@@ -54,7 +54,7 @@ def test_the_address_keeps_the_view_and_a_point_opens_its_run(tab, seeded):
     _, site, study_id = seeded
     tab.open(f"/explore?study={study_id}")
     tab.field("y").select_option("crossing")
-    tab.get_by_label("Horizontal scale").select_option("log")
+    tab.get_by_label("Horizontal scale").select_option("linear")
     tab.field("colour").select_option("-")
     tab.field("split").select_option("recovery.strategy")
     expect(tab.figure("means")).to_have_count(2)
@@ -63,7 +63,7 @@ def test_the_address_keeps_the_view_and_a_point_opens_its_run(tab, seeded):
     tab.audit()
     expect(tab.figure("means").locator("h2")).to_have_text(["strategy = grb", "strategy = lrb"])
     plot = tab.figure("means").first.locator(".plot")
-    assert plot.evaluate("plot => plot.layout.xaxis.type") == "log"
+    assert plot.evaluate("plot => plot.layout.xaxis.type") == "linear"
     values = plot.evaluate("plot => plot.data[0].y")
     dot = plot.locator(".trace").first.locator(".point").nth(values.index(max(values)))
     dot.hover(force=True)

@@ -8,11 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import rollforward
 from rollforward._meshes.building import build_mesh
 from rollforward._scenario.checking import to_scenario
 from rollforward_ui import _figures as figures
+from rollforward_ui._explorer import Explorer
 from rollforward_ui._overlay import Overlay
 from rollforward_ui._saving import to_csv, to_pgfplots
+from rollforward_ui._sweep import Layout
 from rollforward_ui._tables import delay_table
 from rollforward_ui._tables.latex import latex_text
 from tests.frontend.solved import named, solved
@@ -64,6 +67,23 @@ def test_the_largest_figures_fit_into_tex(recovered, tmp_path):
     sources = [to_pgfplots(figure) for figure in large]
     assert all("CSV has" in source for source in sources)
     paper_with(tmp_path, sources)
+
+
+def test_figures_with_little_or_nothing_to_show_compile(tmp_path):
+    diverging = solved(solver={"smoother": "jacobi", "relaxation": 4, "pre_smoothing": 50})
+    zero = solved(problem={"solution": "0"}, output={"field_cycles": [0], "vtu": False})
+    odd = [figures.convergence(diverging), figures.convergence(zero), figures.distributions([])]
+    odd += [figures.field_slice(zero.slices[0], "solution"), figures.subdomain_heat_map(zero)]
+    table = {"mesh": {"coarse_refinements": 1, "levels": 1}, "faults": [{"after_cycle": 2}]}
+    vary = {"solver.max_cycles": [3, 50], "recovery.kappa": [1e-9, 1.0000001e-9]}
+    variants = rollforward.run_study(table | {"vary": vary})._variants
+    for index in (0, 1):  # no mean at all, and then two equal ones
+        layout = Layout(vary, "recovery.kappa")
+        odd.append(figures.delay_map(*layout.sweeps(variants[2 * index : 2 * index + 2])))
+    for view in ({}, {"y": "error_max", "yscale": "linear"}, {"y": "dofs", "x": "recovery.kappa"}):
+        odd += Explorer(variants, view).figures
+    paper_with(tmp_path, map(to_pgfplots, odd))
+    assert not any("nan" in to_csv(figure) for figure in odd)
 
 
 def test_a_figure_compiles_alone_and_names_its_runs_and_their_keys(fault_free, tmp_path):

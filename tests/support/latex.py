@@ -15,7 +15,7 @@ def compiled(folder, source):
     (folder / "paper.tex").write_text(source, "utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
+    assert done.returncode == 0, done.stdout[-700:]
     assert "Missing character" not in (folder / "paper.log").read_text(errors="replace")
     return folder / "paper.pdf"
 

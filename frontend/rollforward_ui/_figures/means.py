@@ -11,7 +11,16 @@ from rollforward._records.statistics import Estimate, Group, Statistics, frozen,
 from rollforward_ui._figures.figure import Figure, Spec, axis, legend_entry, log_axis, plain
 from rollforward_ui._palette import PAPER, series_colour, strategy_colour
 from rollforward_ui._runs import strategy_name
-from rollforward_ui._samples import amount, described, file_stem, spelled, with_interval
+from rollforward_ui._samples import (
+    NO_BASELINE,
+    amount,
+    described,
+    file_stem,
+    lacks_baseline,
+    order_of,
+    spelled,
+    with_interval,
+)
 from rollforward_ui._tables.summaries import Link, statistics_data
 from rollforward_ui._text import decimals
 
@@ -48,11 +57,11 @@ def mean_plots(
     splits = [key for key in statistics.by if key not in (plan.x, plan.colour)]
     splits += ["clock"] * (mixed and "clock" not in splits)
     places = in_order({key: group.keys[key] for key in splits} for group in statistics.groups)
-    if len(splits) == 1:
-        places = [{splits[0]: value} for value in in_order(it[splits[0]] for it in places)]
+    places.sort(key=lambda place: order_of(place.values()))
     figures = [painter.panel(place) for place in places]
-    if len(figures) > 1 and not mixed:
-        _share_range(figures, plan.log_y)
+    for alike in gathered(figures, lambda it: it.layout["yaxis"]["title"]["text"]).values():
+        if len(alike) > 1:
+            _share_range(alike, plan.log_y)
     return figures
 
 
@@ -70,7 +79,8 @@ class _Painter:
         self._numeric = all(type(x) in (int, float) for x in self._xs)
         self._log_x = plan.log_x and self._numeric
         self._colours = in_order(self._colour_of(group) for group in statistics.groups)
-        self._has_none = any(run.scenario.recovery.strategy == "none" for run in runs)
+        has_none = any(run.scenario.recovery.strategy == "none" for run in runs)
+        self._shows_baselines = metric_named(self._metric).is_cost and not has_none
 
     def _colour_of(self, group: Group) -> Any:
         return group.keys.get(self._plan.colour or "")
@@ -86,7 +96,7 @@ class _Painter:
             if index in series:
                 dots += self._dots(index, series[index])
                 means.append(self._means(index, series[index], place))
-        title = metric_named(self._metric).title
+        title = metric_named(self._metric).title or "figure"
         title += f" in {groups[0].unit}" if groups[0].unit else ""
         data = dots + self._baselines(series) + means
         layout = {
@@ -98,7 +108,7 @@ class _Painter:
         where = place | dict(plan.held)
         return Figure(
             "means",
-            described(where) or f"{title[:1].upper() * title.isascii() or title[:1]}{title[1:]}",
+            described(where) or (title[0].upper() + title[1:] if title.isascii() else title),
             data,
             layout,
             self._caption(groups, bool(dots)),
@@ -146,11 +156,11 @@ class _Painter:
         by_strategy = self._plan.colour == _STRATEGY
         return strategy_colour(self._colours[colour]) if by_strategy else series_colour(colour)
 
-    def _curve(self, xs: list[float], found: list[Estimate], ink: str) -> Spec:
+    def _curve(self, xs: list[float], found: list[Estimate], ink: str, size: float) -> Spec:
         trace = {"type": "scatter", "x": xs, "y": [each.mean for each in found]}
         trace |= {"mode": "lines+markers" if self._numeric else "markers", "hovertemplate": _HOVER}
         reach = [None if it.high is None or it.mean is None else it.high - it.mean for it in found]
-        bars = {"type": "data", "array": reach, "color": ink, "thickness": 1.6, "width": 5}
+        bars = {"type": "data", "array": reach, "color": ink, "thickness": 1.6, "width": 0.6 * size}
         return trace | ({"error_y": bars} if any(reach) else {})
 
     def _means(self, colour: int, groups: list[Group], place: dict[str, Any]) -> Spec:
@@ -165,15 +175,17 @@ class _Painter:
         orders = [order for order in self._statistics.orders if order.keys == keys]
         name += "".join(f", order {decimals(order.fitted)}" for order in orders)
         symbol = _SYMBOLS[colour % len(_SYMBOLS)]
-        return self._curve([self._x(group, colour) for group in groups], [*groups], ink) | {
+        # Earlier curves get larger marks, which still show where a later one lies on top.
+        size = 7 + min(5, 8 / len(self._colours)) * (len(self._colours) - 1 - colour)
+        return self._curve([self._x(group, colour) for group in groups], [*groups], ink, size) | {
             "name": legend_entry(name),
             "saved_name": ", ".join(filter(None, [name, described(place | dict(self._plan.held))])),
             "legendgroup": str(colour),
             "legendrank": colour + 1,
             "line": {"color": ink, "width": 2},
-            "marker": {"color": ink, "size": 9, "symbol": symbol},
+            "marker": {"color": ink, "size": size, "symbol": symbol},
             "text": [
-                f"{plain(described(group.keys))}<br>{with_interval(group, self._metric)}"
+                f"{plain(described(group.keys))}<br>{with_interval(group, group.unit)}"
                 + f", over {group.runs:,} runs" * (group.runs > 1)
                 for group in groups
             ],
@@ -199,14 +211,14 @@ class _Painter:
             "y": [value for _, _, value in dots],
             "marker": {"color": self._ink(colour), "size": 5},
             "opacity": 0.3,
-            "text": [f"{plain(run.label)}<br>{amount(it, self._metric)}" for _, run, it in dots],
+            "text": [f"{plain(run.label)}<br>{amount(it, group.unit)}" for group, run, it in dots],
             "customdata": [self._link([run.id]) for _, run, _ in dots],
         }
         return [trace | {"legendgroup": str(colour), "showlegend": False, "hovertemplate": _HOVER}]
 
     def _baselines(self, series: Mapping[Any, list[Group]]) -> list[Spec]:
         """No recovery: once if all colours share it, and else for each."""
-        if self._has_none or not metric_named(self._metric).is_cost:
+        if not self._shows_baselines:
             return []
         found = {
             colour: [group.no_recovery or Estimate() for group in groups]
@@ -224,11 +236,12 @@ class _Painter:
                 "line": {"color": ink, "width": 1.4, "dash": "dash"},
                 "marker": {"color": PAPER, "size": 7, "line": {"color": ink, "width": 1.4}},
                 "text": [
-                    f"{plain(name)}<br>{with_interval(it, self._metric)}" for it in found[colour]
+                    f"{plain(name)}<br>{with_interval(it, series[colour][0].unit)}"
+                    for it in found[colour]
                 ],
             }
             if any(each.mean is not None for each in found[colour]):
-                traces.append(self._curve(xs, found[colour], ink) | style)
+                traces.append(self._curve(xs, found[colour], ink, 7) | style)
         return traces
 
     def _caption(self, groups: list[Group], has_dots: bool) -> str:
@@ -239,6 +252,8 @@ class _Painter:
             notes.append("Pale dots are single runs.")
         if faultless := sum(group.faultless for group in groups if self._draws_faults(group)):
             notes.append(f"No fault struck in {faultless:,} of the runs; the means count them.")
+        if self._shows_baselines and lacks_baseline(groups):
+            notes.append(NO_BASELINE)
         values = [self._runs[it].metrics.get(self._metric) for g in groups for it in g.ids]
         hidden = self._plan.log_y and any(value is not None and value <= 0 for value in values)
         if hidden or (self._log_x and self._xs[0] <= 0):

@@ -8,7 +8,7 @@ import numpy as np
 
 from rollforward._arrays import Floats, Ints
 from rollforward_ui._figures.figure import Spec, finite_range
-from rollforward_ui._saving.canvas import Canvas, lines_of, numeral, point, tex
+from rollforward_ui._saving.canvas import Canvas, lines_of, numeral, point, tex, widened
 from rollforward_ui._saving.traces import coordinates, numbers, title_of, triangles
 
 _MOST_CELLS = 65
@@ -96,8 +96,7 @@ def _shades(canvas: Canvas, values: Floats, colours: Spec) -> Ints:
     if "cmid" in colours:
         high = max(-low, high)
         low = -high
-    low = colours.get("cmin", low)
-    high = max(colours.get("cmax", high), low + 1e-6 * abs(low) if low else 1e-30)
+    low, high = widened(colours.get("cmin", low), colours.get("cmax", high))
     scale = colours.get("colorscale")
     scale = _DIVERGING if scale == "RdBu" else scale
     if isinstance(scale, list):

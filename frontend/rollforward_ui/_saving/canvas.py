@@ -10,6 +10,7 @@ from rollforward_ui._saving.traces import title_of, unmarked
 from rollforward_ui._tables.latex import latex_text
 
 _LONGEST_ENTRY = 70
+_FIXED = "{/pgf/number format/fixed, /pgf/number format/precision=3}"
 _MARKUP = {"<br>": " ", "<sub>": r"\textsubscript{", "<sup>": r"\textsuperscript{"}
 _MARKUP |= {"</sub>": "}", "</sup>": "}"}
 
@@ -26,6 +27,14 @@ def numeral(value: float) -> str:
 
 def point(x: float, y: float) -> str:
     return f"({numeral(x)},{numeral(y)})"
+
+
+def widened(low: float, high: float) -> tuple[float, float]:
+    """TeX calculates with few digits, and overflows where a range is narrow beside its place."""
+    size = max(abs(low), abs(high))
+    if high - low > 1e-3 * size:
+        return low, high
+    return low - (0.01 * size or 1), high + (0.01 * size or 1)
 
 
 def lines_of(words: Iterable[str], width: int = 4) -> list[str]:
@@ -56,7 +65,7 @@ class Canvas:
         if log:
             self.options[f"{name}mode"] = "log"
         else:
-            self.options[f"{name}ticklabel style"] = "{/pgf/number format/.cd, fixed, precision=3}"
+            self.options[f"{name}ticklabel style"] = _FIXED
         if axis.get("showgrid", True):
             self.options[f"{name}majorgrids"] = "true"
         if axis.get("autorange") == "reversed":
@@ -67,6 +76,7 @@ class Canvas:
             self.set_ticks(name, axis["tickvals"], axis["ticktext"])
 
     def set_range(self, name: str, low: float, high: float) -> None:
+        low, high = widened(low, high)
         self.options[f"{name}min"] = numeral(low)
         self.options[f"{name}max"] = numeral(high)
 

@@ -8,7 +8,7 @@ import numpy as np
 from rollforward._arrays import Floats, Ints
 from rollforward_ui._figures.figure import Figure, Spec
 from rollforward_ui._saving.areas import add_heat_map, add_surface
-from rollforward_ui._saving.canvas import Canvas, lines_of, numeral, point
+from rollforward_ui._saving.canvas import Canvas, lines_of, numeral, point, widened
 from rollforward_ui._saving.traces import axis_of, colours_of, coordinates, legend_of, numbers
 from rollforward_ui._tables.latex import latex_heading, latex_text
 
@@ -61,6 +61,11 @@ def _canvas(figure: Figure, traces: list[Spec]) -> Canvas:
     curves = [(it, *_visible(it, axes)) for it in traces if it["type"] == "scatter"]
     xs = np.concatenate([x[np.isfinite(x)] for _, x, _ in curves] or [np.empty(0)])
     ys = np.concatenate([y[np.isfinite(y)] for _, _, y in curves] or [np.empty(0)])
+    reach = max(map(_reach, traces), default=0)
+    for name, values in (("x", xs), ("y", np.append(ys, ys[:1] + reach))):
+        ends = (values.min(), values.max()) if len(values) else None
+        if ends and widened(*ends) != ends and "range" not in axes[name]:
+            canvas.set_range(name, *ends)
     shapes = figure.layout.get("shapes", [])
     for shape in shapes if len(xs) else ():
         _add_backdrop(canvas, shape, xs, ys[0])
@@ -81,6 +86,11 @@ def _canvas(figure: Figure, traces: list[Spec]) -> Canvas:
     columns = _LEGEND_WIDTH // (canvas.longest_entry + 8)
     canvas.options["legend columns"] = str(max(1, columns))
     return canvas
+
+
+def _reach(trace: Spec) -> float:
+    """Of its longest error bar."""
+    return float(max(filter(None, trace.get("error_y", {}).get("array", ())), default=0))
 
 
 def _visible(trace: Spec, axes: dict[str, Spec]) -> tuple[Floats, Floats]:

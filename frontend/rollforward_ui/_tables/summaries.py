@@ -11,13 +11,14 @@ from rollforward_ui._samples import (
     amount,
     described,
     group_text,
+    order_of,
     short_key,
     with_interval,
 )
 from rollforward_ui._sweep import Sample, Sweep
 from rollforward_ui._tables.comparisons import counts_cell, setting_cell
 from rollforward_ui._tables.table import Cell, Table, Value
-from rollforward_ui._text import decimals, setting
+from rollforward_ui._text import decimals, number, setting
 
 Link = Callable[[Sequence[str]], str | None]
 """The address that shows these runs."""
@@ -89,8 +90,9 @@ def _has_none(sweep: Sweep) -> bool:
 
 
 def _baseline(sample: Sample | None) -> Cell:
-    found = (sample and sample.group.no_recovery) or Estimate()
-    return Cell(found.mean, with_interval(found))
+    if sample is None or (found := sample.group.no_recovery) is None:
+        return Cell(None)
+    return Cell(found.mean, with_interval(found, sample.group.unit))
 
 
 def _sample(sample: Sample | None, link: Link) -> Cell:
@@ -115,8 +117,8 @@ def group_table(statistics: Statistics, held: Mapping[str, Any], link: Link = no
         unit = f" {group.unit}" if len(units) > 1 and group.mean is not None else ""
         return [
             *map(setting_cell, group.keys.values()),
-            Cell(group.mean, group_text(group, metric) + unit, group.best),
-            *(Cell(end, amount(end, metric)) for end in (group.low, group.high)),
+            Cell(group.mean, group_text(group) + unit, group.best),
+            *(Cell(end, amount(end, group.unit)) for end in (group.low, group.high)),
             Cell(group.runs, link=link(group.ids)),
             *(group.converged, group.faultless),
         ]
@@ -136,7 +138,7 @@ def group_table(statistics: Statistics, held: Mapping[str, Any], link: Link = no
             "converged",
             "no fault",
         ],
-        list(map(row, statistics.groups)),
+        list(map(row, sorted(statistics.groups, key=lambda group: order_of(group.keys.values())))),
         caption,
         statistics_data(statistics, held),
         place=f"At {described(held)}." if held else "",
@@ -155,10 +157,7 @@ def pair_table(statistics: Statistics) -> Table:
             [
                 *(setting_cell(first[key]) for key in conditions),
                 *(described({key: keys[key] for key in differing}) for keys in (first, second)),
-                *(
-                    Cell(it, amount(it, statistics.metric))
-                    for it in (pair.mean, pair.low, pair.high)
-                ),
+                *(Cell(it, number(it, 2)) for it in (pair.mean, pair.low, pair.high)),
                 pair.pairs,
                 "yes" if pair.high is not None and pair.high < 0 else "no",
             ]
@@ -182,7 +181,7 @@ def order_table(statistics: Statistics) -> Table:
         ]
         for order in statistics.orders
     ]
-    caption = "The p in error_max ≈ C·h^p, by least squares; each level halves h."
+    caption = "The power of h with which the error falls, by least squares; each level halves h."
     columns = [*keys, "levels", "fitted order", "between the two finest"]
     return _shortened(Table("orders", "Order of the largest error", columns, rows, caption))
 
