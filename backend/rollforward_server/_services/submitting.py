@@ -49,7 +49,7 @@ class Submitted(NamedTuple):
 def submit_run(archive: Archive, table: dict[str, Any], order: Order) -> Submitted:
     order = _with_target(archive.settings, order)
     scenario = to_scenario(table)
-    checked_sizes(archive.settings, [scenario])
+    checked_sizes(archive.settings, [scenario], order.target)
     run = _draft(archive.settings, scenario, order, given=table)
 
     def make(session: Session) -> Submitted:
@@ -72,7 +72,7 @@ def submit_study(archive: Archive, table: dict[str, Any], order: Order) -> Submi
     with archive.read() as session:
         mesh_names = {mesh.path: mesh.name for mesh in list_meshes(session)}
     plan = plan_study(table, mesh_names)
-    checked_sizes(archive.settings, (planned.scenario for planned in plan.runs))
+    checked_sizes(archive.settings, (planned.scenario for planned in plan.runs), order.target)
     drafts = [_draft(archive.settings, planned.scenario, order) for planned in plan.runs]
 
     def make(session: Session) -> Submitted:

@@ -71,10 +71,6 @@ def index_state(session: Session, *runs: Run, keys: Sequence[str] = STATE_KEYS) 
     stale = delete(Facet).where(Facet.run_number.in_(numbers), Facet.key.in_(keys))
     session.connection().execute(stale)
     _insert(session, {run.number: _state(run, keys) for run in runs})
-    if keys is STATE_KEYS:
-        from rollforward_server._storage.twins import settle
-
-        settle(session, *runs)
 
 
 def _state(run: Run, keys: Sequence[str]) -> Table:
