@@ -21,6 +21,7 @@ from rollforward._scenario.problem import problem_data
 from rollforward._scenario.reading import apply_settings, parse_text
 from rollforward._scenario.study import plan_study
 from rollforward._scenario.tables import set_key
+from tests.inputs.test_mesh_dialects import ASSEMBLY, NASTRAN, NETGEN
 from tests.inputs.test_mesh_formats import ABAQUS, MEDIT
 from tests.inputs.test_reading import TEXTS
 
@@ -97,7 +98,7 @@ def test_any_formula(tokens):
 
 
 @seeded
-@given(damaged([ABAQUS.encode(), MEDIT.encode()]))
+@given(damaged([text.encode() for text in (ABAQUS, ASSEMBLY, MEDIT, NASTRAN, NETGEN)]))
 def test_damaged_mesh_files(data):
     with suppress(MeshError):
         mesh, _ = file_mesh(read_any(data), None, 0)

@@ -186,8 +186,14 @@ def test_arrays_that_claim_too_much_are_refused_before_they_are_unpacked(tmp_pat
         with pytest.raises(MeshError, match="its arrays are larger than the limit of 1,024 MiB"):
             read_contents(bomb)
     grid = b"# vtk DataFile\n\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 999 999 999\n"
-    with pytest.raises(MeshError, match="the limit is 20,000,000"):
+    with pytest.raises(MeshError, match="the limit is 250,000"):
         read_any(grid + b"SPACING 1 1 1\nORIGIN 0 0 0\n")
+
+
+def test_a_few_bytes_cannot_repeat_a_grid_without_end():
+    pieces = "".join(f'<Piece Extent="0 50 0 50 {50 * k} {50 * k + 50}"/>' for k in range(3))
+    with pytest.raises(MeshError, match="375,000 cells; the limit for a file of its size"):
+        read_any(f'<VTKFile type="ImageData"><ImageData>{pieces}</ImageData></VTKFile>'.encode())
 
 
 def test_the_manual_has_exactly_the_endings_and_the_limits():

@@ -201,6 +201,20 @@ def test_blocks_and_partitions_become_one_mesh(seed, tmp_path):
         assert_same(read_contents(write_with(writer, data, tmp_path / "a.vtkhdf")), sample)
 
 
+def test_cut_or_corrupted_hdf5_cannot_harm_the_caller(tmp_path):
+    random = np.random.default_rng(0)
+    grid = writers.vtk_grid(writers.random_sample(random), random)
+    data = (path := write_with(vtkHDFWriter(), grid, tmp_path / "a.vtkhdf")).read_bytes()
+    path.write_bytes(data[: len(data) // 2])
+    with pytest.raises(MeshError, match="truncated"):
+        read_contents(path)
+    for mark in (b"Offsets", b"Points", b"VTKHDF"):
+        at = data.index(mark)
+        path.write_bytes(data[: at - 20] + b"\xff" * 40 + data[at + 20 :])
+        with pytest.raises(MeshError, match=r"damaged|lack|neither"):
+            read_contents(path)
+
+
 @pytest.mark.parametrize("ghosts", [0, 1])
 def test_a_parallel_writers_pieces_become_one_mesh(ghosts, tmp_path):
     from vtkmodules.vtkFiltersParallel import vtkExtractUnstructuredGridPiece

@@ -1,7 +1,7 @@
 """Mesh file formats. A file is known by its content, whatever its name; only TetGen's are not.
 
 The readers are ours, over NumPy, h5py, netCDF4 and lz4. VTK and Gmsh write the files that test
-them; docs/architecture.md says why they do not read them.
+them; docs/mesh-formats.md says why they do not read them.
 """
 
 MESH_SUFFIXES = (

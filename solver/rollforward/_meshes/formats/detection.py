@@ -10,6 +10,7 @@ import numpy as np
 from rollforward._meshes.formats import MESH_SUFFIXES
 from rollforward._meshes.formats.contents import Contents, MeshError, shown
 from rollforward._meshes.formats.files import GZIP, ZIP, Files, Zipped
+from rollforward._meshes.formats.limits import UNLISTED_CELLS
 
 _HEAD = 2**16
 _REFERRING = (".inp", ".bdf", ".nas", ".fem", ".dat", ".vtm", ".pvtu", ".pvts", ".pvtr", ".pvti")
@@ -96,9 +97,13 @@ def read_files(files: Files) -> Contents:
         raise
     except MemoryError:
         raise MeshError("reading it takes more memory than the limit for its size") from None
-    except (ValueError, LookupError, ArithmeticError, TypeError, OSError, RuntimeError) as error:
+    except Exception as error:  # Whatever NumPy or a library makes of nonsense.
         detail = f"it lacks {shown(error)}" if isinstance(error, KeyError) else shown(error)
         raise MeshError(f"this {known.name} file is damaged ({detail})") from None
+    # A few bytes can repeat a part or a grid, and the cells go on to a server or a rank.
+    count = sum(len(block) for blocks in contents.cells.values() for block in blocks)
+    if count > (most := UNLISTED_CELLS + files.unpacked_size):
+        raise MeshError(f"it has {count:,} cells; the limit for a file of its size is {most:,}")
     contents.files = list(files.used)
     return contents
 

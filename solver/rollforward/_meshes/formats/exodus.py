@@ -78,7 +78,7 @@ def contents_of(
         nodes = load(f"connect{index}").astype(np.int64) - 1
         kind = _text(attributes(f"connect{index}")["elem_type"]).upper()
         if kind[:3] in _WITHOUT_AREA or (kind[:3] == "SHE" and nodes.shape[1] == 2):
-            blocks.append(("", nodes))
+            blocks.append(("", contents.add("line", nodes) if nodes.shape[1] > 1 else nodes))
             continue
         if kind[:3] not in _SHAPES:
             raise unusable(kind)

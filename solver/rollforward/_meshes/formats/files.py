@@ -40,6 +40,10 @@ class Files:
         self._array_size = 0
         self._reads = 0
 
+    @property
+    def unpacked_size(self) -> int:
+        return self._size + self._array_size
+
     def find(self, reference: str, beside: str) -> str | None:
         """The name of the file that `beside` refers to, if it is there, plain or gzipped."""
         reference = reference.strip().replace("\\", "/")

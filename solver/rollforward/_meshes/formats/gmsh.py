@@ -18,6 +18,7 @@ from rollforward._scenario.decoding import decode
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d+)?)\s+([01])\s+([48])[ \t\r]*\n?", re.IGNORECASE)
 _TITLE = re.compile(r'^[ \t]*(?:(\d)[ \t]+)?(\d+)[ \t]+("[^"\n]*|\S+)', re.MULTILINE)
 _PIECE = re.compile(r"(.*_)(\d+)(\.msh\d?)?(?:\.gz)?", re.DOTALL)
+_LATER_END = re.compile(rb"\$end\w+\s+(\Z|\$)")
 _SYNONYMS = {"nod": "nodes", "noe": "nodes", "elm": "elements", "parametricnodes": "nodes"}
 
 
@@ -57,6 +58,7 @@ def _check_whole(pieces: list["_File"], name: str, contents: Contents) -> None:
 
 def _sections(data: bytes, order: str) -> Iterator[tuple[str, Stream]]:
     stream = Stream(data)
+    folded = data.lower()
     while opening := stream.word():
         if not re.fullmatch(rb"\$\w{1,60}", opening):
             if opening == b"$" and not stream.peek():
@@ -67,15 +69,15 @@ def _sections(data: bytes, order: str) -> Iterator[tuple[str, Stream]]:
             continue
         name = opening[1:].decode()
         start = data.find(b"\n", stream.position) + 1 or len(data)
-        closing = re.compile(rb"\$End%b\b" % opening[1:], re.IGNORECASE).search(data, start)
-        if closing is None:
-            is_cut = not re.compile(rb"\$End\w+\s+\Z|\$End\w+\s+\$", re.I).search(data, start)
+        closing = b"$end" + opening[1:].lower()
+        if (end := folded.find(closing, start)) < 0:
+            is_cut = not _LATER_END.search(folded, start)
             cause = "truncated" if is_cut else "damaged"
             raise MeshError(f"it is {cause}: ${name} is not closed by $End{name}")
-        body = Stream(data[start : closing.start()], f"its ${name} section", is_whole=True)
+        body = Stream(data[start:end], f"its ${name} section", is_whole=True)
         body.order = order
         yield name.lower(), body
-        stream.position = closing.end()
+        stream.position = end + len(closing)
 
 
 class _File:
@@ -169,7 +171,7 @@ class _File:
                 physical = lists[0 if self._version >= 4 else -1]
                 # A surface between two partitions may carry the groups of the volume that it cuts.
                 if parent_dimension == dimension:
-                    self._physical[dimension, tag] = [abs(each) for each in physical]
+                    self._physical[dimension, tag] = list(dict.fromkeys(map(abs, physical)))
                 if dimension == 3:
                     self._volume_partitions[tag] = partitions
                     self.listed.update(partitions)
@@ -253,6 +255,6 @@ class _File:
             if count and not (dimension == 3 and entity in self._ghosts):
                 marks = np.full(count, entity)
                 self._blocks.append(Block(shape, nodes, marks, marks[:0]))
-                self.held.update(self._volume_partitions.get(entity, []) if dimension == 3 else [])
+                self.held.update(self._volume_partitions.pop(entity, []) if dimension == 3 else [])
         if body.peek():
             raise body.miscounted()

@@ -77,7 +77,7 @@ def _read_text(data: bytes, contents: Contents) -> None:
             raise stream.miscounted()
     if "end" not in keywords:
         if dimension == 3 and not contents.cells.keys() & set(VOLUMES):
-            raise MeshError("it is truncated: it has neither volume cells nor the keyword End")
+            raise MeshError("it is a surface or truncated: it has no volume cells and no End")
         contents.notice("The mesh file lacks the keyword End, so it may be truncated.")
     if keywords.count("vertices") != 1:
         raise MeshError(f"it has {keywords.count('vertices')} Vertices sections, and needs one")

@@ -6,7 +6,6 @@ from math import prod
 import numpy as np
 
 from rollforward._arrays import Floats, Ints
-from rollforward._limits import BLOCKS
 from rollforward._meshes.formats.contents import (
     CORNERS,
     HIGHER_ORDER,
@@ -17,6 +16,7 @@ from rollforward._meshes.formats.contents import (
     rows_at,
     unusable,
 )
+from rollforward._meshes.formats.limits import UNLISTED_CELLS
 from rollforward._meshes.formats.marks import Arrays, cell_marks
 
 # The linear type first, then quadratic, Lagrange and Bézier ones.
@@ -91,16 +91,16 @@ def _left_out(arrays: Arrays, count: int, is_piece: bool) -> Ints:
     return ghosts.ravel() & (_DUPLICATE_CELL | _HIDDEN_CELL)
 
 
-def check_grid(shape: Sequence[int]) -> None:
+def _check_grid(shape: Sequence[int], *, by_axes: bool) -> None:
     """Call before making anything of the size of a grid with this many points on each axis."""
     if len(shape) != 3 or min(shape) < 2:
         raise MeshError("it is a 1D or 2D grid, and a 3D mesh is needed")
-    if (count := 6 * prod(size - 1 for size in shape)) > BLOCKS:
-        raise MeshError(f"it has {count:,} tetrahedra; the limit is {BLOCKS:,}")
+    if by_axes and (count := prod(size - 1 for size in shape)) > UNLISTED_CELLS:
+        raise MeshError(f"its grid has {count:,} cells; the limit is {UNLISTED_CELLS:,}")
 
 
 def grid_points(axes: Sequence[Floats]) -> Floats:
-    check_grid([len(axis) for axis in axes])
+    _check_grid([len(axis) for axis in axes], by_axes=True)
     z, y, x = np.meshgrid(*axes[::-1], indexing="ij", copy=False)
     return np.stack([x, y, z], axis=-1, dtype=np.float64).reshape(-1, 3)
 
@@ -108,7 +108,7 @@ def grid_points(axes: Sequence[Floats]) -> Floats:
 def image_points(
     first: Sequence[int], shape: Sequence[int], origin: Floats, spacing: Floats, direction: Floats
 ) -> Floats:
-    check_grid(shape)
+    _check_grid(shape, by_axes=True)
     axes = [(first[axis] + np.arange(shape[axis])) * spacing[axis] for axis in range(3)]
     along = grid_points(axes)
     # Not a matrix product, whose rounding may differ between the pieces that share a point.
@@ -125,7 +125,7 @@ def structured(
     is_piece: bool = False,
 ) -> Contents:
     """The points run along x first."""
-    check_grid(shape)
+    _check_grid(shape, by_axes=False)
     if len(points) != prod(shape):
         raise MeshError(
             f"it is damaged: its grid needs {prod(shape):,} points, not {len(points):,}"
