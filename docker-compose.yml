@@ -9,7 +9,7 @@ x-rollforward: &rollforward
     ROLLFORWARD_BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
     ROLLFORWARD_PUBLIC_URL: ${ROLLFORWARD_PUBLIC_URL:-}
     ROLLFORWARD_CORES: ${ROLLFORWARD_CORES:-}
-    FORWARDED_ALLOW_IPS: "*" # Only the host's proxy reaches the published port.
+    FORWARDED_ALLOW_IPS: ${NETWORK:-172.29.84}.1 # The host's proxy comes in through the gateway.
     ROLLFORWARD_API_PROCESSES: "2"
     ROLLFORWARD_LOG_FORMAT: json
   volumes:
@@ -80,6 +80,13 @@ services:
     healthcheck:
       test: [CMD, redis-cli, -e, -p, "6379", ping]
       interval: 5s
+
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: ${NETWORK:-172.29.84}.0/24
+          gateway: ${NETWORK:-172.29.84}.1
 
 volumes:
   data:

@@ -9,6 +9,7 @@ os.environ.update(job_environment())
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--pgbouncer", action="store_true", help="reach PostgreSQL through PgBouncer")
 
 
 def _refuse_skip(report, config):

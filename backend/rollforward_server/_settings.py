@@ -2,16 +2,19 @@
 
 import ipaddress
 import os
+import re
 import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 PREFIX = "ROLLFORWARD_"
 _MEBIBYTE = 2**20
+# Celery also reaches RabbitMQ with what is installed.
+_BROKER_SCHEMES = ("redis", "rediss", "redis+socket", "amqp", "amqps", "pyamqp")
 Positive = Annotated[int, Field(ge=1)]
 
 
@@ -44,7 +47,7 @@ class Settings(BaseModel):
         None, description="A postgresql:// address; unset, SQLite in the data folder."
     )
     broker_url: str | None = Field(
-        None, description="A redis:// address; unset, a private embedded server."
+        None, description="A redis:// or rediss:// address; unset, a private embedded server."
     )
 
     host: str = Field("127.0.0.1", description="The address to listen on.")
@@ -114,6 +117,24 @@ class Settings(BaseModel):
     def _known_database(cls, url: str | None) -> str | None:
         if url and not url.startswith(("postgresql://", "postgresql+psycopg://", "postgres://")):
             raise ValueError("must start with postgresql://; leave it unset for SQLite")
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: str | None) -> str | None:
+        if not url:
+            return url
+        scheme = re.match(r"([\w+]{1,30})://", url)
+        if not scheme or scheme[1].lower() not in _BROKER_SCHEMES:
+            cause = f"{scheme[0]} is not supported; it " if scheme else ""
+            raise ValueError(f"{cause}must start with redis://, rediss:// or redis+socket://")
+        try:
+            _ = urlsplit(url.partition(";")[0]).port
+        except ValueError:  # Its text may quote a part of the password.
+            raise ValueError("must have a number as its port, and %2F for a /") from None
+        check = dict(parse_qsl(urlsplit(url).query)).get("ssl_cert_reqs", "required")
+        if not re.fullmatch("required|optional|none|CERT_(REQUIRED|OPTIONAL|NONE)", check):
+            raise ValueError("its ssl_cert_reqs must be required, optional or none")
         return url
 
     @field_validator("public_url")

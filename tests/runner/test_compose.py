@@ -137,6 +137,12 @@ def test_there_is_no_default_password_and_no_root():
         assert service.get("user", image_user if "build" in service else "root") != "root"
 
 
+def test_only_the_networks_gateway_is_trusted_as_a_proxy():
+    compose = yaml.safe_load(COMPOSE)
+    (network,) = compose["networks"]["default"]["ipam"]["config"]
+    assert compose["services"]["api"]["environment"]["FORWARDED_ALLOW_IPS"] == network["gateway"]
+
+
 def test_the_settings_exist_and_allow_listening_on_all_addresses():
     given = environment_of(read_services(DOT_ENV)["api"])
     settings = {

@@ -6,11 +6,13 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 import pytest
 
+from tests.support.services import is_listening, need
 from tests.support.waiting import free_port, wait_for
 
 
@@ -55,9 +57,9 @@ class Postgres:
         self._process.send_signal(signal.SIGINT)
         self._process.wait()
 
-    def new_database(self):
+    def new_database(self, options=""):
         name = f"archive_{secrets.token_hex(4)}"
-        self._execute(f"CREATE DATABASE {name}")
+        self._execute(f"CREATE DATABASE {name} {options}")
         return self._url(name)
 
     def drop_database(self, url):
@@ -68,6 +70,26 @@ class Postgres:
             "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
             "WHERE datname LIKE 'archive%'"
         )
+
+    @contextmanager
+    def pgbouncer(self):
+        """In transaction mode, with few connections. Gives a function from address to address."""
+        program = need("pgbouncer")
+        port = free_port()
+        (self._folder / "users").write_text(f'"rollforward" "{self._password}"\n')
+        (self._folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self._port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\n"
+            "pool_mode = transaction\ndefault_pool_size = 4\n"
+        )
+        process = subprocess.Popen([program, "--quiet", "pgbouncer.ini"], **self._options)
+        try:
+            wait_for(lambda: is_listening(port), "PgBouncer")
+            yield lambda url: url.replace(f":{self._port}/", f":{port}/")
+        finally:
+            process.kill()
+            process.wait()
 
     def _url(self, name):
         return f"postgresql://rollforward:{self._password}@127.0.0.1:{self._port}/{name}"
@@ -99,5 +121,9 @@ def database_url(request):
         return
     server = request.getfixturevalue("postgres")
     url = server.new_database()
-    yield url
+    if request.config.getoption("--pgbouncer"):
+        with server.pgbouncer() as pooled:
+            yield pooled(url)
+    else:
+        yield url
     server.drop_database(url)

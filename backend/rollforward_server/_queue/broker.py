@@ -4,6 +4,7 @@ import hashlib
 import os
 import tempfile
 from pathlib import Path
+from urllib.parse import parse_qsl, urlencode
 
 from rollforward_server._settings import Settings
 
@@ -22,4 +23,11 @@ def private_socket(settings: Settings) -> Path:
 
 
 def broker_url(settings: Settings) -> str:
-    return settings.broker_url or f"redis+socket://{private_socket(settings)}"
+    url = settings.broker_url or f"redis+socket://{private_socket(settings)}"
+    if not url.lower().startswith("rediss://"):
+        return url
+    # Left to itself, kombu would accept any certificate.
+    address, _, query = url.partition("?")
+    options = {"ssl_cert_reqs": "required"} | dict(parse_qsl(query))
+    is_checked = options["ssl_cert_reqs"].lower() not in ("none", "cert_none")
+    return f"{address}?{urlencode({'ssl_check_hostname': is_checked} | options)}"

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 
-from sqlalchemy import func, select, update
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from rollforward_server._queue.heartbeat import Identity
@@ -48,7 +48,9 @@ class Claims:
     """
 
     def __init__(self, me: Identity, target: str, limit: CoreLimit | JobLimit) -> None:
-        self.me, self.target, self._limit = me, target, limit
+        self.me = me
+        self.target = target
+        self._limit = limit
         self._turns = itertools.count(1)
         self._owner_turn: dict[str | None, int] = {}
         self._lane_turn: dict[tuple[str | None, str | None], int] = {}
@@ -73,16 +75,16 @@ class Claims:
         return number if fits else None
 
     def claim(self, session: Session) -> Run | None:
+        """Call as the writer: there is only one, so no other worker can take the run meanwhile."""
         number = self.next_in_turn(session)
         if number is None:
             return None
-        run = session.scalar(
-            update(Run)
-            .where(Run.number == number, Run.status == "queued", Run.worker_id.is_(None))
-            .values(worker_id=self.me.id, host=self.me.host, claimed_at=now())
-            .returning(Run)
-        )
-        if run:
-            turn = next(self._turns)
-            self._owner_turn[run.owner] = self._lane_turn[run.owner, run.study_id] = turn
+        run = session.scalars(select(Run).where(Run.number == number)).one()
+        run.worker_id = self.me.id
+        run.host = self.me.host
+        run.claimed_at = now()
+        session.flush()
+        turn = next(self._turns)
+        self._owner_turn[run.owner] = turn
+        self._lane_turn[run.owner, run.study_id] = turn
         return run

@@ -42,14 +42,15 @@ def live_workers(session: Session, settings: Settings) -> list[Worker]:
 
 def _not_known_dead(session: Session) -> list[Worker]:
     """On this machine there is no need to wait for the timeout: the process is there or not."""
-    here, workers = socket.gethostname(), session.scalars(select(Worker))
+    here = socket.gethostname()
+    workers = session.scalars(select(Worker))
     return [worker for worker in workers if worker.host != here or psutil.pid_exists(worker.pid)]
 
 
 def adopt_orphans(
     session: Session, settings: Settings, me: Identity, targets: Collection[str], *, steady: bool
 ) -> None:
-    """Take over the runs of dead workers. The foremen then attach to their jobs.
+    """Take over the runs of dead workers. The dispatchers then attach to their jobs.
 
     Silence counts only if our own beats have been `steady` for a whole timeout: a database that
     was down or busy has silenced everyone.
@@ -57,12 +58,9 @@ def adopt_orphans(
     workers = live_workers(session, settings) if steady else _not_known_dead(session)
     alive = [worker.id for worker in workers]
     session.execute(delete(Worker).where(Worker.id.not_in(alive)))
-    adopted = session.scalars(
-        update(Run)
-        .where(Run.status.in_(ACTIVE), Run.target.in_(targets))
-        .where(Run.worker_id.is_not(None), Run.worker_id.not_in(alive))
-        .values(worker_id=me.id)
-        .returning(Run.id)
-    )
+    is_held = Run.status.in_(ACTIVE) & Run.target.in_(targets) & Run.worker_id.is_not(None)
+    is_orphan = is_held & Run.worker_id.not_in(alive)
+    adopted = session.scalars(select(Run.id).where(is_orphan)).all()  # RETURNING needs SQLite 3.35.
+    session.execute(update(Run).where(is_orphan).values(worker_id=me.id))
     for run_id in adopted:
         _log.info("Took over a run whose worker is gone", extra={"run": run_id})

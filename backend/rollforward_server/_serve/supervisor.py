@@ -1,5 +1,6 @@
 """Starts broker, worker and API, starts again whichever dies, and stops them all."""
 
+import logging
 import os
 import sys
 import threading
@@ -21,6 +22,7 @@ from rollforward_server._storage.migration import migrate
 _PYTHON = [sys.executable, "-P", "-m"]
 _START_SECONDS = 30.0
 _WATCH_SECONDS = 0.5
+_log = logging.getLogger(__name__)
 
 
 class StartError(Exception):
@@ -37,6 +39,11 @@ def serve(
 ) -> None:
     """`announce` gets the address, once it answers, and whether the demo was queued."""
     load_targets(settings)  # A mistake in the file should stop us here, not in a child.
+    if os.environ.get("FORWARDED_ALLOW_IPS", "").strip() == "*":
+        _log.warning(
+            "With FORWARDED_ALLOW_IPS=*, a client can name its own address and so escape the "
+            "limits on log-ins and requests. Set it to your proxy's address."
+        )
     settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     with ExitStack() as stack:
         listener = stack.enter_context(listen(settings))

@@ -14,9 +14,12 @@ from sqlalchemy.orm import Session
 
 from rollforward_server._settings import Settings, SettingsError
 
+OLDEST_SQLITE = (3, 34)
+"""RHEL 9's, which the tests run on."""
 _WAIT_SECONDS = 60
 # A writer whose changes outgrow its cache slows down, and shuts out readers until it ends.
-_READER_CACHE_KIB, _WRITER_CACHE_KIB = 2000, 100_000
+_READER_CACHE_KIB = 2000
+_WRITER_CACHE_KIB = 100_000
 _WRITER_LOCK = int.from_bytes(b"rollfwd")
 
 
@@ -42,6 +45,15 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def sqlite_trouble() -> str | None:
+    if sqlite3.sqlite_version_info >= OLDEST_SQLITE:
+        return None
+    return (
+        f"This Python has SQLite {sqlite3.sqlite_version}, and Rollforward is tested from "
+        f"{'.'.join(map(str, OLDEST_SQLITE))} on. Use a newer one, or set ROLLFORWARD_DATABASE_URL."
+    )
 
 
 def _is_writing(connection: Connection) -> bool:
@@ -81,7 +93,13 @@ def _postgresql(url: str) -> Engine:
             "ROLLFORWARD_DATABASE_URL: must read postgresql://USER:PASSWORD@HOST:PORT/NAME, "
             "with a number as the port, and %40 for an @ in the password"
         ) from None
-    engine = create_engine(address, connect_args={"connect_timeout": 10}, pool_pre_ping=True)
+    options = {
+        "connect_timeout": 10,
+        "client_encoding": "utf8",  # Else a SQL_ASCII database gives bytes for text.
+        "prepare_threshold": None,  # PgBouncer hands each transaction to another connection.
+    }
+    # A thread has at most one transaction, so the threads limit the connections.
+    engine = create_engine(address, connect_args=options, pool_pre_ping=True, max_overflow=-1)
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
