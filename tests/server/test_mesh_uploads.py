@@ -1,15 +1,18 @@
 """A mesh of several files: uploaded, submitted, reused, exported and imported."""
 
 import gzip
+import io
 
 import pytest
 
+import rollforward
 from rollforward._errors import ScenarioError
+from rollforward_server._bundles.packing import pack_folders
 from rollforward_server._client.connection import Connection
 from rollforward_server._client.sending import sendable
 from tests.inputs.test_mesh_archives import as_a_user_zips
 from tests.inputs.test_mesh_dialects import write_tetgen, write_xdmf
-from tests.server.sites import keys_of, on_mesh, served
+from tests.server.sites import keys_of, on_mesh, open_site, served
 
 
 @pytest.fixture(params=[write_tetgen, write_xdmf])
@@ -44,6 +47,17 @@ def test_files_a_zip_and_the_client_give_one_mesh_whose_runs_are_reused(laptop, 
         with pytest.raises(ScenarioError, match=f"needs the file {other.name}"):
             sendable(connection, on_mesh(main_file))
         connection.close()
+
+
+def test_bundles_and_run_folders_carry_all_the_files(laptop, main_file, tmp_path):
+    rollforward.solve(on_mesh(main_file), folder=tmp_path / "out/run")
+    pack_folders(tmp_path / "out", folders := io.BytesIO())
+    laptop.api.post("import", content=folders.getvalue()).raise_for_status()
+    (mesh,) = laptop.get("meshes")
+    assert as_form(laptop, members(main_file)).json() == mesh
+    with open_site(tmp_path / "other") as other:
+        other.api.post("import", content=laptop.export()).raise_for_status()
+        assert other.get(f"runs/{other.finished(on_mesh(mesh['path']))}")["status"] == "converged"
 
 
 def test_a_form_with_one_file_is_that_file(laptop, mesh_file):
