@@ -21,3 +21,7 @@ class ScenarioError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.mistakes))
+
+
+class StrategyError(Exception):
+    """A strategy's own code has failed. The message says where."""

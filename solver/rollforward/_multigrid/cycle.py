@@ -9,7 +9,7 @@ from rollforward._multigrid import coarse
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.estimator import Estimate, estimate_field, hierarchical_estimate
 from rollforward._multigrid.level import Level
-from rollforward._multigrid.recursion import MayReach, Recursion
+from rollforward._multigrid.recursion import Interrupted, MayReach, Recursion, unless
 from rollforward._multigrid.refinement import Refinement
 from rollforward._multigrid.start import guess_from_coarse_levels
 from rollforward._multigrid.stopwatch import Stopwatch
@@ -84,14 +84,14 @@ class Multigrid:
         """To be called, by all ranks alike, when someone else has changed u."""
         self.finest.forget()
 
-    def cycle(self, may_reach: MayReach | None = None) -> bool:
-        """One cycle. Returns whether it was whole, or cut short by `may_reach`."""
-        self._run(may_reach, COLLECT)
-        return not self._recursion.stopped
+    def cycle(self) -> None:
+        self._run(None, COLLECT)
 
-    def measured_cycle(self, may_reach: MayReach | None = None) -> Estimate | None:
+    def measured_cycle(
+        self, may_reach: MayReach | None = None, interrupted: Interrupted | None = None
+    ) -> Estimate | None:
         """One cycle whose last pass also begins the estimate. None if it was cut short."""
-        self._run(may_reach, RESTRICT)
+        self._run(unless(interrupted, may_reach), RESTRICT)
         if self._recursion.stopped:
             return None
         restricted = self._refinement or self.settings.post_smoothing

@@ -17,13 +17,14 @@ from rollforward._kernels.krylov import Counted, combine, search_products
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.estimator import Estimate
-from rollforward._multigrid.recursion import MayReach
+from rollforward._multigrid.recursion import Interrupted, MayReach, unless
 from rollforward._multigrid.refinement import Refinement
 from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._scenario.model import SolverSettings
 
 # Singles resolve the weakest direction up to about the root of their precision.
 _WORST_FOR_SINGLES = 1000.0
+_RANGE_FOR_SINGLES = 1e9  # of the blocks' stiffnesses, for the squares of r and e to fit
 _INDEPENDENT = 1e-3  # the least part of z's energy that must lie outside p's direction
 
 
@@ -63,8 +64,13 @@ class ConjugateGradients(Multigrid):
         """Whether the last step has been found, but not yet taken."""
 
     def _defect_equation(self) -> Refinement:
-        worst = self.domain.grid.patching.condition_numbers.max()
-        single = self.settings.precision == "mixed" and worst < _WORST_FOR_SINGLES
+        patching = self.domain.grid.patching
+        stiffness = patching.inner_diagonal
+        single = (
+            self.settings.precision == "mixed"
+            and patching.condition_numbers.max() < _WORST_FOR_SINGLES
+            and stiffness.max() < _RANGE_FOR_SINGLES * stiffness.min()
+        )
         return Refinement(self.levels, self._solve_level_0, single=single, restricts=False)
 
     def restart(self) -> None:
@@ -72,20 +78,33 @@ class ConjugateGradients(Multigrid):
         self._ahead = False
         self.finest.forget()
 
-    def cycle(self, may_reach: MayReach | None = None) -> bool:
-        if self._ahead and may_reach and not may_reach(1.0):
+    def cycle(self) -> None:
+        if not self._ahead:
+            self._find_step(None)
+        self._take_step()
+
+    def measured_cycle(
+        self, may_reach: MayReach | None = None, interrupted: Interrupted | None = None
+    ) -> Estimate | None:
+        """If the cycle ahead is `interrupted`, the estimate is NaN, and the next call ends it."""
+        if self._ahead and may_reach and not may_reach(self.progress):
             self.restart()
         if not self._ahead:
-            self._find_step(may_reach)
+            self._find_step(unless(interrupted, may_reach))
+        self._take_step()
+        if self._recursion.stopped:
+            return None
+        estimate = self._estimate(unless(interrupted, None))
+        if self._recursion.stopped:
+            return Estimate(estimate.errors * np.nan, estimate.residuals)
+        return estimate
+
+    def _take_step(self) -> None:
         assert self._last is not None
         self._stopwatch.switch("refinement")
         self._defect.add(self._direction, 1 / self._last.scale)
         self._stopwatch.switch(None)
         self._ahead = False
-        return not self._recursion.stopped
-
-    def measured_cycle(self, may_reach: MayReach | None = None) -> Estimate | None:
-        return self._estimate() if self.cycle(may_reach) else None
 
     def estimate(self) -> Estimate:
         self.restart()
@@ -99,8 +118,8 @@ class ConjugateGradients(Multigrid):
         doubles = step if step.dtype == np.float64 else from_singles(step).astype(float)
         return doubles[: len(self.finest.values.u)] / self._last.scale
 
-    def _estimate(self) -> Estimate:
-        step, residuals = self._find_step(None)
+    def _estimate(self, may_reach: MayReach | None = None) -> Estimate:
+        step, residuals = self._find_step(may_reach)
         self._ahead = True
         size = self.finest.values.size
         squares = step.squares if self.settings.norm == "l2" else step.energies / size

@@ -10,12 +10,20 @@ from rollforward._scenario.model import SolverSettings
 
 MayReach = Callable[[float], bool]
 """Asked before each sweep, with the fraction of the cycle that would then be done."""
+Interrupted = Callable[[], bool]
+"""Asked before each sweep too: whether to stop at once."""
 
 _VISITS = {"V": "V", "W": "WW", "F": "FV"}  # the cycles that each shape runs on the next level
 
 
 def up_to(fraction: float) -> MayReach:
     return lambda done: done <= fraction + ROUNDING
+
+
+def unless(interrupted: Interrupted | None, may_reach: MayReach | None) -> MayReach | None:
+    if interrupted is None:
+        return may_reach
+    return lambda done: (may_reach is None or may_reach(done)) and not interrupted()
 
 
 class Recursion:
@@ -26,8 +34,10 @@ class Recursion:
         settings: SolverSettings,
         stopwatch: Stopwatch,
     ) -> None:
-        self._levels, self._solve_level_0 = levels, solve_level_0
-        self._settings, self._stopwatch = settings, stopwatch
+        self._levels = levels
+        self._solve_level_0 = solve_level_0
+        self._settings = settings
+        self._stopwatch = stopwatch
         self.progress = 0.0
         """How much of the current or last cycle is done; the way down is 0.5."""
         self.stopped = False
@@ -37,7 +47,9 @@ class Recursion:
 
         Once `may_reach` says no, the corrections found so far are interpolated without smoothing.
         """
-        self.progress, self.stopped, self._may_reach = 0.0, False, may_reach
+        self.progress = 0.0
+        self.stopped = False
+        self._may_reach = may_reach
         self._cycle_work = self._work(top, self._settings.cycle)
         self._visit(top, self._settings.cycle, finally_)
         if not self.stopped:

@@ -14,9 +14,9 @@ from rollforward._grids.storage import from_singles, to_singles
 from rollforward._kernels.refinement import Defect, refine
 from rollforward._multigrid.level import Level
 
-# Residuals are scaled to a norm near 2²⁰, so that they and their squares lie well within singles.
-_NORM_EXPONENT = 20
-_DRIFT = 20
+# Residuals are scaled to a norm near 2¹⁰, which leaves singles room for their squares.
+_NORM_EXPONENT = 10
+_DRIFT = (-8, 24)  # how far below and above that scale the right one may lie, in powers of 2
 _LARGEST_EXPONENT = 1000
 
 
@@ -38,6 +38,9 @@ class Refinement:
         else:
             self.levels = [*doubles[:-1], finest.on(finest.values.doubles)]
         self._counted = np.repeat(finest.domain.masters >= 0, np.diff(finest.values.starts))
+        # The operator's own size is shared out between r and e.
+        stiffness = np.log2(finest.domain.grid.operator.diagonal).mean()
+        self._norm_exponent = _NORM_EXPONENT + round(2 / 3 * float(stiffness))
         self.scale = 1.0
         """What the equation is multiplied by."""
         self.residual_norm = 1.0
@@ -64,7 +67,7 @@ class Refinement:
         finest.domain.comm.allreduce(sums)
         norms: Floats = np.sqrt(sums) / finest.values.size
         self.residual_norm = math.sqrt(sums.sum()) / finest.values.size
-        if abs(self._exponent() - math.log2(self.scale)) > _DRIFT:
+        if not _DRIFT[0] <= self._exponent() - math.log2(self.scale) <= _DRIFT[1]:
             finest.forget()
         self.begin()
         return norms
@@ -78,7 +81,7 @@ class Refinement:
         self.add(self.levels[-1].values.u, 1 / self.scale)
 
     def _exponent(self) -> int:
-        return min(_NORM_EXPONENT - math.frexp(self.residual_norm)[1], _LARGEST_EXPONENT)
+        return min(self._norm_exponent - math.frexp(self.residual_norm)[1], _LARGEST_EXPONENT)
 
     def add(self, step: Floats, weight: float) -> None:
         """u += weight·step. The same pass finds the new residual."""

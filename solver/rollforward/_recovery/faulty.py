@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +15,17 @@ from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.krylov import solver_for
 from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._multigrid.whole import WholeProblem
-from rollforward._parallel.communicator import Communicator
+from rollforward._parallel.communicator import Communicator, Item
 from rollforward._parallel.shares import share_out
-from rollforward._records.results import Ending
 from rollforward._recovery.pieces import Pieces
-from rollforward._recovery.plan import Plan
+from rollforward._scenario.model import SolverSettings
 
 
-@dataclass(frozen=True)
-class FaultyCycle:
-    estimate: float
-    residual: float
-    ending: Ending | None
+class Norms(NamedTuple):
+    """η_F, and the residual's plain norm; NaN if they were not measured."""
+
+    estimate: float = math.nan
+    residual: float = math.nan
 
 
 class FaultySide:
@@ -40,7 +39,8 @@ class FaultySide:
         everyone: Communicator,
         ranks: list[int],
     ) -> None:
-        self._whole, self._everyone = whole, everyone
+        self._whole = whole
+        self._everyone = everyone
         self._pieces = pieces = Pieces(whole.mesh, lost, whole.free, whole.depth)
         self._home = owner[whole.mesh.subdomain[pieces.parent]]
         self._worker = share_out(np.ones(len(pieces.parent), np.int64), ranks)
@@ -48,39 +48,35 @@ class FaultySide:
         self._grid = Grid(Operator(pieces.mesh), mine, pieces.depth)
         self._fetch()
 
-    def prepare(self, comm: Communicator, plan: Plan, stopwatch: Stopwatch) -> None:
-        """On the working ranks: rebuild the right-hand side from the scenario, and the solver."""
+    def prepare(
+        self, comm: Communicator, cycles: list[SolverSettings], stopwatch: Stopwatch
+    ) -> None:
+        """On the working ranks: rebuild the right-hand side from the scenario, and the solvers.
+
+        It communicates under a lock, so it must be done before a thread serves this side.
+        """
         every_block = np.ones(len(self._grid.blocks), np.bool_)
         fill_source(self._grid, self._whole.data.source, every_block, self._pieces.free)
         domain = Domain(self._grid, comm, self._worker, self._pieces.free)
-        self._plan, self._later = plan, solver_for(domain, plan.faulty_solver, stopwatch)
-        self._multigrid = self._later
-        if plan.first_solver != plan.faulty_solver:
-            self._multigrid = solver_for(domain, plan.first_solver, stopwatch)
-        self._indicators: list[float] = []
-        self.unknowns = self._multigrid.unknowns
+        self._comm = comm
+        self._solvers = {
+            each: solver_for(domain, each, stopwatch) for each in dict.fromkeys(cycles)
+        }
+        self.unknowns = domain.unknowns(self._grid.finest.size)
 
-    def next_cost(self) -> float:
-        """The modelled time of the next cycle with its estimate."""
-        plan = self._plan
-        return (
-            plan.cost(self._multigrid.settings) + self._measures() * plan.pace * plan.estimator_cost
-        )
+    def agree(self, decision: Item) -> Item:
+        """The first rank's. A strategy that reads the time may decide otherwise on each."""
+        return self._comm.allgather(decision)[0]
 
-    def _measures(self) -> bool:
-        return self._plan.measures is None or self._plan.measures(self._indicators)
-
-    def cycle(self) -> FaultyCycle:
-        if self._multigrid.settings.start != "zero":
-            self._multigrid.start_from_coarse_levels()
-        totals = {"estimate": math.nan, "residual": math.nan}
-        if not self._measures():
-            self._multigrid.cycle()
-        elif estimate := self._multigrid.measured_cycle():
-            totals = {criterion: estimate.total(criterion) for criterion in totals}
-        self._multigrid = self._later
-        self._indicators.append(totals[self._plan.criterion])
-        return FaultyCycle(**totals, ending=self._plan.stop(self._indicators))
+    def cycle(self, settings: SolverSettings, measured: bool) -> Norms:
+        solver = self._solvers[settings]
+        if settings.start != "zero":
+            solver.start_from_coarse_levels()
+        if not measured:
+            solver.cycle()
+        elif estimate := solver.measured_cycle():
+            return Norms(estimate.total(), estimate.total("residual"))
+        return Norms()
 
     def _fetch(self) -> None:
         outgoing = {

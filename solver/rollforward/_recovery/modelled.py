@@ -1,77 +1,76 @@
-"""Recovery on the modelled clock: the sides take turns, in the order of their modelled times."""
+"""The modelled clock: the sides take turns on all ranks, in the order of their modelled times."""
 
 import math
+from collections.abc import Callable
 
-from rollforward._multigrid.krylov import solver_for
+from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.recursion import up_to
 from rollforward._multigrid.work import ROUNDING
 from rollforward._records.results import Ending, Phase, Recovery
-from rollforward._recovery.faulty import FaultyCycle, FaultySide
-from rollforward._recovery.plan import Plan
-from rollforward._run.context import RunContext
+from rollforward._recovery.faulty import FaultySide, Norms
+from rollforward._recovery.order import Order
+from rollforward._recovery.runtime import Runtime
+from rollforward.recovery._views import Effects
 
 
-def recover_on_modelled_clock(run: RunContext, plan: Plan, record: Recovery) -> None:
-    _ModelledRecovery(run, plan, record).run()
+class ModelledClock:
+    """Times count from the recovery's start. A healthy cycle takes 1."""
 
-
-class _ModelledRecovery:
-    def __init__(self, run: RunContext, plan: Plan, record: Recovery) -> None:
-        self._run, self._plan, self._record = run, plan, record
-        state, comm = run.state, run.comm
-        lost = run.whole.blocks_of(state.recovering)
-        self._start = state.time
-        self._cut = state.schedule.next_in_recovery(state.cycle, state.time)
-        self._faulty = FaultySide(run.whole, lost, state.owner, comm, comm.members)
-        self._faulty.prepare(comm, plan, run.stopwatch("faulty"))
-        domain = run.multigrid.domain.without(lost, comm)
-        self._healthy = solver_for(domain, plan.healthy_solver, run.stopwatch("healthy"))
+    def __init__(self, run: Runtime, order: Order, record: Recovery) -> None:
+        self.everyone = self.faulty_comm = self.healthy_comm = run.comm
+        self._run = run
+        self._order = order
+        self._record = record
+        self._start = run.state.time
         self._faulty_time = 0.0
-        self._ending: Ending | None = plan.stop([])
+        self._healthy: Multigrid | None = None
+        """None once it has stopped."""
 
-    def run(self) -> None:
+    def side_by_side(self, catch_up: Callable[[], Ending], meanwhile: Multigrid | None) -> None:
+        self._healthy = meanwhile
+        self._ending = catch_up()
+        self._end = max(self._faulty_time, self._order.plan.healthy_cycles or 0.0)
+        if self._ending == "fault":
+            self._end = self._faulty_time
+        self._end = min(self._end, self._order.next_fault.time)
+        while self._healthy:
+            self._healthy_cycle(self._healthy, until=self._end)
+
+    def spend(self, cost: float) -> bool:
+        self._faulty_time += cost
+        if self._faulty_time > self._order.next_fault.time + ROUNDING:
+            return False
+        # The signal cannot come before this cycle's end, so the healthy cycles until then are sure.
+        while self._healthy and self._record.healthy_cycles + 1 + ROUNDING < self._faulty_time:
+            self._healthy_cycle(self._healthy, until=math.inf)
+        return True
+
+    def _healthy_cycle(self, healthy: Multigrid, until: float) -> None:
         record = self._record
-        while True:
-            # The faulty side goes ahead, so that the signal is known before the healthy cycle runs.
-            begun = record.healthy_cycles
-            self._advance_faulty(until=begun + 1)
-            budget = min(self._end(), self._plan.healthy_cycles) - begun
-            if budget < ROUNDING:
-                break
-            estimate = self._healthy.measured_cycle(up_to(budget))
-            record.healthy_cycles = round(begun + self._healthy.progress, 9)
-            if estimate is None:
-                break
-            self._run.state.time = self._start + record.healthy_cycles
-            self._add_step("healthy", estimate.root_mean_squares(self._healthy.unknowns))
-        self._advance_faulty(until=math.inf)
-        self._faulty.hand_back()
-        end = self._end()
-        self._run.state.time = self._start + end
-        record.ended_by = "fault" if self._ending is None or end >= self._cut.time else self._ending
+        begun = record.healthy_cycles
+        budget = min(until, self._order.healthy_cycles) - begun
+        estimate = None
+        if budget >= ROUNDING:
+            estimate = healthy.measured_cycle(up_to(budget))
+            record.healthy_cycles = round(begun + healthy.progress, 9)
+        if estimate is None:
+            self._healthy = None
+        else:
+            values = estimate.root_mean_squares(healthy.unknowns)
+            self._add_step("healthy", record.healthy_cycles, values)
 
-    def _end(self) -> float:
-        """When the sides re-couple, as far as is known."""
-        if self._ending is None:
-            return self._cut.time
-        fixed = self._plan.healthy_cycles if self._ending != "fault" else math.inf
-        return min(max(self._faulty_time, fixed if math.isfinite(fixed) else 0), self._cut.time)
-
-    def _advance_faulty(self, until: float) -> None:
-        limit = min(until, self._cut.time) + ROUNDING
-        while self._ending is None and self._faulty_time + self._faulty.next_cost() <= limit:
-            self._faulty_time += self._faulty.next_cost()
-            self._note(self._faulty.cycle())
-
-    def _note(self, cycle: FaultyCycle) -> None:
+    def note(self, faulty: FaultySide, norms: Norms, typical: bool) -> None:
         self._record.faulty_cycles += 1
-        interrupted = self._record.faulty_cycles >= self._cut.faulty_cycles
-        self._ending = cycle.ending or ("fault" if interrupted else None)
         if self._run.scenario.solver.track_error:
-            self._faulty.hand_back()
-        self._run.state.time = self._start + self._faulty_time
-        self._add_step("faulty", (cycle.estimate, cycle.residual))
+            faulty.hand_back()
+        self._add_step("faulty", self._faulty_time, norms)
 
-    def _add_step(self, phase: Phase, values: tuple[float, float]) -> None:
+    def _add_step(self, phase: Phase, time: float, values: tuple[float, float]) -> None:
+        self._run.state.time = self._start + time
         self._run.add_step(phase, values, self._run.true_error())
         self._run.commit()
+
+    def conclude(self, record: Recovery) -> Effects:
+        self._run.state.time = self._start + self._end
+        record.ended_by = "fault" if self._end >= self._order.next_fault.time else self._ending
+        return self._order.effects

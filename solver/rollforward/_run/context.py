@@ -1,4 +1,4 @@
-"""What the solve loop, the strategies and the clocks share on one rank."""
+"""What the solve loop and the recovery share on one rank."""
 
 import tempfile
 import time
@@ -21,6 +21,7 @@ from rollforward._records.events import Event, Noticed, Recovered, Stepped, appl
 from rollforward._records.results import Phase, Recovery, Step
 from rollforward._run.journal import Journal
 from rollforward._run.state import RunState
+from rollforward._scenario.plugins import find
 
 _HEARTBEAT_SECONDS = 0.25  # well below the shortest wait_limit
 
@@ -31,15 +32,20 @@ class RunContext:
     multigrid: Multigrid
 
     def __init__(self, job: Job, whole: WholeProblem, state: RunState, journal: Journal) -> None:
-        self.job, self.whole, self.state, self.journal = job, whole, state, journal
+        self.job = job
+        self.whole = whole
+        self.state = state
+        self.journal = journal
         self.scenario = state.result.scenario
         self.settings = self.scenario.solver.model_copy(update={"robust": self.scenario.robust})
+        self.strategy = find(self.scenario.recovery.strategy)
         self.timings: defaultdict[str, float] = defaultdict(float)
         self._solution: Floats | None = None
         self._last_heartbeat = time.monotonic()
 
     def connect(self, comm: Communicator) -> None:
-        self.comm, self._solution = comm, None
+        self.comm = comm
+        self._solution = None
         domain = self.whole.domain(comm, self.state.owner)
         self.multigrid = solver_for(domain, self.settings, self.stopwatch("global"))
 
@@ -107,7 +113,8 @@ class RunContext:
         self.comm.barrier()
         if self.leads:
             self.journal.write(state.unsent)
-        state.last_sent, state.unsent = state.unsent, []
+        state.last_sent = state.unsent
+        state.unsent = []
         if time.monotonic() - self._last_heartbeat > _HEARTBEAT_SECONDS:
             self._last_heartbeat = time.monotonic()
             self.call_spares(_sleep_on)

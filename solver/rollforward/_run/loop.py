@@ -9,14 +9,14 @@ from rollforward._multigrid.estimator import Estimate
 from rollforward._multigrid.recursion import up_to
 from rollforward._multigrid.work import cycle_work, start_work
 from rollforward._records.results import Recovery
-from rollforward._recovery.bounds import global_mean, local_maximum
-from rollforward._recovery.strategies import STRATEGIES
+from rollforward._recovery.answering import prepare_for_faults, recover
 from rollforward._run.context import RunContext
 from rollforward._run.deaths import inform_spares, kill, strike
 from rollforward._run.fields import save_fields, show_fault
 from rollforward._run.outcome import ending, finish
 from rollforward._run.state import Deaths
 from rollforward._scenario.model import Fault
+from rollforward._strategies.bounds import global_mean, local_maximum
 
 
 class SolveLoop:
@@ -24,10 +24,10 @@ class SolveLoop:
 
     def __init__(self, run: RunContext) -> None:
         self._run = run
-        self._strategy = STRATEGIES[run.scenario.recovery.strategy](run)
 
     def run(self) -> None:
-        run, state = self._run, self._run.state
+        run = self._run
+        state = run.state
         while not state.finished:
             if not state.result.history:
                 self._begin()
@@ -55,11 +55,14 @@ class SolveLoop:
                 "estimate may be far too low, and with it every σ."
             )
         self._note_cycle(run.multigrid.estimate(), run.true_error())
-        inform_spares(run)  # of what a strategy remembers from cycle 0
+        inform_spares(run)
 
     def _cycle(self) -> None:
-        run, state, multigrid = self._run, self._run.state, self._run.multigrid
-        begun, start = self._working_time(), state.at_start and run.scenario.solver.start != "zero"
+        run = self._run
+        state = run.state
+        multigrid = run.multigrid
+        begun = self._working_time()
+        start = state.at_start and run.scenario.solver.start != "zero"
         if start:
             multigrid.start_from_coarse_levels()
             state.time += start_work(run.scenario.solver) / cycle_work(run.scenario.solver)
@@ -75,7 +78,8 @@ class SolveLoop:
             speed = share * multigrid.unknowns / (self._working_time() - begun)
             state.unknowns_a_second = max(speed, state.unknowns_a_second or 0.0)
         error = run.true_error()
-        state.cycle, state.time = state.cycle + 1, state.time + 1
+        state.cycle += 1
+        state.time += 1
         self._note_cycle(estimate, error)
 
     def _working_time(self) -> float:
@@ -85,14 +89,14 @@ class SolveLoop:
     def _note_cycle(self, estimate: Estimate, error: float | None) -> None:
         run = self._run
         run.state.stored = estimate.by(run.scenario.recovery.criterion).copy()
-        self._strategy.after_estimate()
         run.add_global_step("global", estimate, error)
         if run.state.cycle in run.scenario.output.field_cycles:
             save_fields(run)
 
     def _between_cycles(self) -> None:
-        run, state = self._run, self._run.state
-        self._strategy.before_cycle()
+        run = self._run
+        state = run.state
+        take_effect = prepare_for_faults(run)
         folder = run.journal.folder
         requests = run.comm.allgather(folder.fault_requests() if folder and run.leads else [])[0]
         for request in requests[state.requests_seen :]:
@@ -100,48 +104,53 @@ class SolveLoop:
                 state.schedule.asked.append(Fault(rank=request.rank, mode=request.mode))
             else:
                 run.notice(f"A fault was asked for on rank {request.rank}, which is not running.")
-        state.requests_seen, state.prepared_cycle = len(requests), state.cycle
+        state.requests_seen = len(requests)
+        state.prepared_cycle = state.cycle
+        take_effect()
 
     def _strike(self, faults: list[Fault]) -> None:
         strike(self._run, faults)
         show_fault(self._run, "before")
 
     def _restore_and_recover(self) -> None:
-        run, state = self._run, self._run.state
+        run = self._run
+        state = run.state
         begun = time.perf_counter()
         lost = _union(state.erased, state.orphaned)
         state.stored[lost] = np.nan
         run.whole.restore(run.multigrid.domain, run.whole.blocks_of(lost), bool(state.erased))
         restored = time.perf_counter()
-        estimate, error = run.multigrid.estimate(), run.true_error()
+        estimate = run.multigrid.estimate()
+        error = run.true_error()
 
         state.recovering = _union(state.recovering, lost)
         state.at_start |= len(lost) == run.whole.mesh.subdomains
         record = state.recovery = self._new_record(restored - begun)
-        state.erased, state.orphaned, state.deaths = [], [], Deaths()
+        state.erased = []
+        state.orphaned = []
+        state.deaths = Deaths()
         run.add_global_step("fault", estimate, error)
         run.announce(record)
         show_fault(run, "after")
         run.commit()
 
         begun = time.perf_counter()
-        self._strategy.recover(record)
+        recover(run, record)
         record.recover_seconds = time.perf_counter() - begun
-        if record.ended_by == "stall":
-            run.notice(
-                "η_F stalled above κσ, as it does at rounding level, so the sides re-coupled."
-            )
         if record.ended_by not in ("skipped", "fault"):
             run.add_global_step("recoupled", run.multigrid.estimate(), run.true_error())
             show_fault(run, "recoupled")
         if record.ended_by != "fault":
             state.recovering = []
-        record.end, state.recovery = run.now(), None
+        record.end = run.now()
+        state.recovery = None
         run.announce(record)
         run.multigrid.finest.forget()
 
     def _new_record(self, restore_seconds: float) -> Recovery:
-        run, state, deaths = self._run, self._run.state, self._run.state.deaths
+        run = self._run
+        state = run.state
+        deaths = state.deaths
         survivors = run.surviving_estimates()
         record = Recovery(
             after_cycle=state.cycle,
@@ -155,11 +164,10 @@ class SolveLoop:
             rebuild_seconds=deaths.rebuild_seconds + restore_seconds,
         )
         if deaths.ranks:
-            record.mode, record.dead_ranks = "kill", deaths.ranks
-            record.detect_seconds, record.repair_seconds = (
-                deaths.detect_seconds,
-                deaths.repair_seconds,
-            )
+            record.mode = "kill"
+            record.dead_ranks = deaths.ranks
+            record.detect_seconds = deaths.detect_seconds
+            record.repair_seconds = deaths.repair_seconds
         return record
 
 

@@ -1,10 +1,8 @@
 """When would the solve end, if the sides re-coupled after so many faulty cycles?"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-from rollforward._records.results import Ending
-from rollforward._recovery.plan import has_stalled
 
 # Fitted on the development half of benchmarks/auto_recovery.py.
 _HEALTHY_FLOOR = 1.0
@@ -18,7 +16,9 @@ class Forecast:
     """A stop rule made of what the survivors know. Errors are plain norms, on the scale of σ."""
 
     history: tuple[float, ...]
-    """The global estimate at the start and after each cycle."""
+    """The global estimate at the start, and after each cycle before the first fault."""
+    rate: float
+    """What the latest undisturbed cycle left of it."""
     target: float
     healthy_error: float
     interface_error: float
@@ -32,41 +32,31 @@ class Forecast:
     cost: float
     estimate_cost: float
     measures_all: bool
-    max_cycles: int
 
-    @property
-    def rate(self) -> float:
-        return min(self.history[-1] / self.history[-2], 0.99)
-
-    def __call__(self, indicators: list[float]) -> Ending | None:
-        measured = [value for value in indicators if not math.isnan(value)]
-        if len(indicators) >= self.max_cycles or has_stalled(measured, self.max_cycles):
-            return "stall"
-        return "forecast" if self._best_count(indicators) == len(indicators) else None
-
-    def wants_estimate(self, indicators: list[float]) -> bool:
+    def wants_estimate(self, estimates: Sequence[float]) -> bool:
         """After the next cycle? Only if it can change a decision, and every other cycle will do."""
         if self.measures_all:
             return True
-        done = len(indicators)
-        return (not done or math.isnan(indicators[-1])) and self._best_count(indicators) > done + 1
+        done = len(estimates)
+        return (not done or math.isnan(estimates[-1])) and self.best_count(estimates) > done + 1
 
-    def _best_count(self, indicators: list[float]) -> int:
-        counts = range(len(indicators), len(indicators) + _HORIZON)
-        return min(counts, key=lambda count: self._end(indicators, count))
+    def best_count(self, estimates: Sequence[float]) -> int:
+        """How many faulty cycles in all, given η_F after those so far."""
+        counts = range(len(estimates), len(estimates) + _HORIZON)
+        return min(counts, key=lambda count: self._end(estimates, count))
 
-    def _end(self, indicators: list[float], count: int) -> float:
+    def _end(self, estimates: Sequence[float], count: int) -> float:
         if count == 0:
             return self._cycles_from_zero()
-        estimates = (count - len(indicators)) * (1 if self.measures_all else _MEASURED_SHARE)
-        estimates += sum(not math.isnan(value) for value in indicators)
-        time = self.first_cost + (count - 1) * self.cost + estimates * self.estimate_cost
+        measured = (count - len(estimates)) * (1 if self.measures_all else _MEASURED_SHARE)
+        measured += sum(not math.isnan(value) for value in estimates)
+        time = self.first_cost + (count - 1) * self.cost + measured * self.estimate_cost
         gained = time if time % 1 >= _USEFUL_FRACTION else time // 1
         healthy = self.healthy_error * self.rate**gained + _HEALTHY_FLOOR * self.interface_error
-        return time + self._cycles(math.hypot(healthy, self._faulty_error(indicators, count)))
+        return time + self._cycles(math.hypot(healthy, self._faulty_error(estimates, count)))
 
-    def _faulty_error(self, indicators: list[float], count: int) -> float:
-        known = [(k, value) for k, value in enumerate(indicators, 1) if not math.isnan(value)]
+    def _faulty_error(self, estimates: Sequence[float], count: int) -> float:
+        known = [(k, value) for k, value in enumerate(estimates, 1) if not math.isnan(value)]
         last, value = known[-1] if known else (1, self.lost_error * self.first_gain)
         gain = self.gain
         if len(known) > 1:
