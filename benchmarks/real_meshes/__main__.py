@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--unknowns", type=int, default=400_000, help="at least so many")
     parser.add_argument("--repeats", type=int, default=2, help="in a race, the fastest counts")
     parser.add_argument("--preset", choices=["paper", "fast"], default="paper", help="for delays")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     with tempfile.TemporaryDirectory() as scratch:
         chosen = cases(options.meshes, options.unknowns, Path(scratch))
         if options.what == "race":

@@ -13,6 +13,22 @@ SECTIONS = {
     "With a server": ["serve", "submit", "list", "show", "cancel", "export", "import"],
     "For administrators": ["worker", "migrate", "users", "tokens", "doctor", "backup", "restore"],
 }
+_WITH_PLUGINS = {"run", "study", "plan", "serve", "worker"}
+
+
+def _add_plugins(ctx: click.Context, option: click.Parameter, paths: tuple[str, ...]) -> None:
+    for path in paths:
+        import_module("rollforward._scenario.plugins").add_file(path)
+
+
+_PLUGIN = click.Option(
+    ["--plugin"],
+    metavar="FILE",
+    multiple=True,
+    expose_value=False,
+    callback=_add_plugins,
+    help="A Python file with strategies of your own. May be repeated.",
+)
 
 
 class _Commands(click.Group):
@@ -26,6 +42,8 @@ class _Commands(click.Group):
             return None
         name = f"{cmd_name}_" if keyword.iskeyword(cmd_name) or cmd_name == "list" else cmd_name
         command: click.Command = getattr(import_module(f"{__name__}.{name}"), name)
+        if cmd_name in _WITH_PLUGINS and _PLUGIN not in command.params:
+            command.params.append(_PLUGIN)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
