@@ -2,9 +2,11 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
@@ -35,15 +37,19 @@ def measure(scenario: dict[str, Any]) -> MeasuredRun:
     return run
 
 
-def _main(scenario: dict[str, Any]) -> None:
-    import resource
+def _peak_bytes() -> int:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux, ru_maxrss starts at the size of the process that launched this one.
+    return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
 
+
+def _main(scenario: dict[str, Any]) -> None:
     import_module("rollforward._run.job")
     world = import_module("mpi4py.MPI").COMM_WORLD if scenario.get("ranks", 1) > 1 else None
     imports = psutil.Process().memory_info().rss
     result = rollforward.solve(scenario)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit - imports
+    peak = _peak_bytes() - imports
     if peaks := world.gather(peak) if world else [peak]:
         print(json.dumps([result.to_dict(), peaks, imports]))
 

@@ -16,7 +16,7 @@ from tests.resilience.checks import SMALLEST, assert_recovered, kill, tiny
 from tests.resilience.jobs import Batch, started
 from tests.support.waiting import wait_for
 
-ENDLESS = {"tolerance": 1e-300, "max_cycles": 10_000, "pre_smoothing": 50, "post_smoothing": 50}
+ENDLESS = {"relaxation": 1e-6, "max_cycles": 10_000, "pre_smoothing": 50, "post_smoothing": 50}
 PLAIN_MPIEXEC = [*launch.default_mpiexec(), "--oversubscribe", "-n", "2"]
 
 

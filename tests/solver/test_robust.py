@@ -1,5 +1,7 @@
 """The robust solver on badly shaped cells: its speed of convergence, its estimate, its faults."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.sparse.linalg import spsolve
@@ -7,6 +9,7 @@ from scipy.sparse.linalg import spsolve
 from benchmarks.serial import serial_multigrid
 from rollforward import load_scenario, solve
 from rollforward._meshes.building import build_mesh
+from rollforward._meshes.quality import condition_numbers
 from rollforward._multigrid import diagnostics
 from rollforward._run.launch import mpiexec_command
 from rollforward._run.planning import plan_run
@@ -177,3 +180,19 @@ def test_the_plan_counts_the_patches(on):
     plan = plan_run(bad)
     assert plan.quality.bad_cells > plan.quality.cells / 2
     assert plan.memory_bytes > plan_run(plain).memory_bytes + 50 * plan.dofs
+
+
+@pytest.mark.parametrize("name", bad_meshes.MESHES)
+def test_the_cells_stretches_against_lapack(on, name):
+    mesh = build_mesh(load_scenario(on(name)))
+    sides = np.diff(mesh.points[mesh.cells], axis=1)
+    np.testing.assert_allclose(condition_numbers(mesh), np.linalg.cond(sides), rtol=1e-6)
+
+
+def test_the_corners_are_solved_without_pyamg_too(monkeypatch):
+    scenario = {"mesh": {"divisions": 19, "coarse_refinements": 0, "levels": 1}}
+    with_it = solve(scenario)
+    monkeypatch.setitem(sys.modules, "pyamg", None)
+    without = solve(scenario)
+    assert without.crossing == pytest.approx(with_it.crossing, abs=0.5)
+    assert without.crossing != with_it.crossing

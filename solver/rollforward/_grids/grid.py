@@ -11,7 +11,7 @@ from rollforward._grids.numbering import Patch
 from rollforward._grids.operator import Operator
 from rollforward._grids.patching import Patching
 from rollforward._grids.reference import lattice
-from rollforward._grids.storage import aligned_zeros, interleave, paired
+from rollforward._grids.storage import aligned_zeros, interleave, paired, to_singles
 from rollforward._kernels.fields import read_surfaces, write_surfaces
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.skeleton import Couplings
@@ -22,7 +22,9 @@ class GridLevel:
     """Solution and right-hand side on lattices of one size, and their skeleton's vectors."""
 
     def __init__(self, patch: Patch, size: int, coarser: "GridLevel | None") -> None:
-        self.size, self.lattice, self.coarser = size, lattice(size), coarser
+        self.size = size
+        self.lattice = lattice(size)
+        self.coarser = coarser
         self.starts = patch.starts(size)
         self.slots = interleave(patch.slots(self.lattice))
         self.u = aligned_zeros((len(self.slots), self.lattice.count, LANES))
@@ -44,7 +46,8 @@ class GridLevel:
         twin = copy(self)
         twin.slots = paired(self.slots, self.slots[-1:])
         shape = (len(twin.slots), self.lattice.count, 2 * LANES)
-        twin.u, twin.f = aligned_zeros(shape, np.float32), aligned_zeros(shape, np.float32)
+        twin.u = aligned_zeros(shape, np.float32)
+        twin.f = aligned_zeros(shape, np.float32)
         twin.rhs = np.zeros_like(self.rhs)
         return twin
 
@@ -57,8 +60,8 @@ class GridLevel:
         twin.rhs = np.zeros_like(self.rhs)
         return twin
 
-    def read_skeleton(self, field: Floats) -> Floats:
-        values = np.empty(len(self.rhs))
+    def read_skeleton(self, field: Floats, out: Floats | None = None) -> Floats:
+        values = np.empty(len(self.rhs)) if out is None else out
         read_surfaces(field, self.lattice.surface.nodes, self.slots, values)
         return values
 
@@ -75,7 +78,9 @@ class Grid:
     """Some blocks, refined `depth` times. `levels[k]` has lattices of size 2ᵏ."""
 
     def __init__(self, operator: Operator, blocks: Ints, depth: int) -> None:
-        self.operator, self.mesh, self.blocks = operator, operator.mesh, blocks
+        self.operator = operator
+        self.mesh = operator.mesh
+        self.blocks = blocks
         self.patch = Patch(self.mesh, blocks)
         self.weights = interleave(operator.weights[blocks], fill=0.0)
         self.levels: list[GridLevel] = []
@@ -86,6 +91,10 @@ class Grid:
     @cached_property
     def patching(self) -> Patching:
         return Patching(self.operator)
+
+    @cached_property
+    def single_weights(self) -> Floats:
+        return to_singles(self.weights)
 
     def couplings(self, free: Flags) -> Couplings:
         """`free` says which of the mesh's primitives are unknown."""

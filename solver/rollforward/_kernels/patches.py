@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from numba import uint64
+
 from rollforward._kernels.compiling import inlined, kernel, kernel_in_both_precisions
 from rollforward._kernels.interior import is_oblique, point_residual, rows_around, stencil
 from rollforward._kernels.lanes import load, splat, store
@@ -53,9 +55,9 @@ def add_inner_corrections(level: Lattices, interiors: Interiors, vector: Vector)
 def copy_spans(source: Vector, spans: IndexTable, target: Vector) -> None:
     """Each span gives a start in the source, a start in the target, and a length."""
     for span in range(len(spans)):
-        values, out = source[spans[span, 0] :], target[spans[span, 1] :]
-        for node in range(spans[span, 2]):
-            out[node] = values[node]
+        first, into = uint64(spans[span, 0]), uint64(spans[span, 1])
+        for node in range(uint64(spans[span, 2])):
+            target[into + node] = source[first + node]
 
 
 @kernel
@@ -64,11 +66,12 @@ def average_spans(
 ) -> None:
     """The way back, weighted, into a target that is first cleared from some starts to some ends."""
     for span in range(len(cleared)):
-        target[cleared[span, 0] : cleared[span, 1]] = 0.0
+        for node in range(uint64(cleared[span, 0]), uint64(cleared[span, 1])):
+            target[node] = 0.0
     for span in range(len(spans)):
-        out, values = target[spans[span, 0] :], source[spans[span, 1] :]
-        for node in range(spans[span, 2]):
-            out[node] += shares[span] * values[node]
+        into, first, share = uint64(spans[span, 0]), uint64(spans[span, 1]), shares[span]
+        for node in range(uint64(spans[span, 2])):
+            target[into + node] += share * source[first + node]
 
 
 @inlined

@@ -39,7 +39,9 @@ class _Residual(Enum):
 
 class Level:
     def __init__(self, domain: Domain, values: GridLevel, settings: SolverSettings) -> None:
-        self.domain, self.values, self._settings = domain, values, settings
+        self.domain = domain
+        self.values = values
+        self._settings = settings
         grid = domain.grid
         diagonal = 2 * grid.operator.weights[grid.blocks, :7].sum(axis=1)
         inverse = interleave(domain.active[grid.blocks] / diagonal, fill=0.0)
@@ -59,24 +61,29 @@ class Level:
     @cached_property
     def inverse_diagonal(self) -> Floats:
         """On the skeleton; 0 where it is fixed."""
-        grid, primitives = self.domain.grid, self.domain.grid.patch.primitives
-        inverse = self.domain.free[primitives] / grid.operator.diagonal[primitives]
+        return self._inverse_diagonal()
+
+    def _inverse_diagonal(self) -> Floats:
+        primitives = self.domain.grid.patch.primitives
+        inverse = self.domain.free[primitives] / self.domain.grid.operator.diagonal[primitives]
         return np.repeat(inverse, np.diff(self.values.starts))
 
     @cached_property
     def _skeleton_step(self) -> Floats:
         """ω / diagonal, or less where the couplings between primitives would make that diverge."""
-        ignored, lattice = np.zeros(len(self.values.rhs)), self.values.lattice
-        sum_chosen_weights(
-            self.lattices, np.abs(self.lattices.weights), lattice.ignored_edges, ignored
-        )
+        ignored = np.zeros(len(self.values.rhs))
+        weights = np.abs(self.lattices.weights)
+        sum_chosen_weights(self.lattices, weights, self.values.lattice.ignored_edges, ignored)
         self.halo.accumulate(ignored)
-        omega, inverse = self._settings.relaxation, self.inverse_diagonal
+        omega = self._settings.relaxation
         safety = float(np.interp(omega, *_SAFETY_BY_OMEGA))
-        step, few = inverse * min(omega, 1 / safety), np.flatnonzero(ignored)
-        limit = 1 / (1 + ignored[few] * inverse[few])
+        step = self._inverse_diagonal()
+        few = np.flatnonzero(ignored)
+        inverse = step[few]
+        limit = 1 / (1 + ignored[few] * inverse)
         safe = np.clip(1.0, limit / safety, limit / _SAFETY)
-        step[few] = inverse[few] * np.minimum(omega, safe)
+        step *= min(omega, 1 / safety)
+        step[few] = inverse * np.minimum(omega, safe)
         return step
 
     def prepare(self) -> None:
@@ -90,7 +97,8 @@ class Level:
         twin = copy(self)
         weights, inverse = self.lattices.weights, self.lattices.inverse
         if values.u.dtype == np.float32:
-            weights, inverse = to_singles(weights), to_singles(inverse)
+            weights = self.domain.grid.single_weights
+            inverse = to_singles(inverse)
         twin.values = values
         twin.squares = np.zeros_like(inverse)
         twin.lattices = self.lattices._replace(
@@ -129,7 +137,8 @@ class Level:
 
     def forget(self) -> None:
         """To be called, by all ranks alike, when someone else has changed u."""
-        self._state, self.changes = _Residual.STALE, self.changes + 1
+        self._state = _Residual.STALE
+        self.changes += 1
 
     def take_residual_as_summed(self) -> None:
         self._state = _Residual.SUMMED

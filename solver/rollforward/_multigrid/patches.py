@@ -135,10 +135,10 @@ class PatchSmoother:
         led = mine[:, None] & (lengths[:, :INTERIOR] > 0)
         primitives = patches.primitives[led]
         spans = [values.starts[local[primitives]], by_part[:, :-1][led], lengths[:, :-1][led]]
-        self._spans = np.column_stack(spans).astype(np.uint32)
-        self._shares = 1 / patches.copies[primitives]
-        covered = np.flatnonzero(patches.copies[grid.patch.primitives])
-        self._covered = np.column_stack([values.starts[covered], values.starts[covered + 1]])
+        shares = 1 / patches.copies[primitives]
+        self._spans, self._shares = _merged(np.column_stack(spans), shares)
+        covered = np.diff(patches.copies[grid.patch.primitives] > 0, prepend=False, append=False)
+        self._covered = values.starts[np.flatnonzero(covered)].reshape(-1, 2)
         self._halo = Halo(patches.comm, grid.patch, patches.shared, size)
 
         inner = np.full(len(grid.blocks), self._end)
@@ -188,6 +188,16 @@ class PatchSmoother:
         )
         for route in received.values():
             copy_spans(route.message, route.unpacking, self._vector)
+
+
+def _merged(spans: Ints, shares: Floats) -> tuple[Ints, Floats]:
+    """Spans that go on from each other at both ends, with one share, become one."""
+    begins = np.ones(len(spans), np.bool_)
+    begins[1:] = (spans[1:, :2] != spans[:-1, :2] + spans[:-1, 2:]).any(axis=1)
+    begins[1:] |= shares[1:] != shares[:-1]
+    merged = spans[begins].astype(np.uint32)
+    merged[:, 2] = np.bincount(np.cumsum(begins) - 1, spans[:, 2])
+    return merged, shares[begins]
 
 
 class _Route:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rollforward._arrays import Floats
+from rollforward._arrays import Flags, Floats
 from rollforward._grids.reference import index_of
 from rollforward._kernels.cubic import interpolate_cubically
 from rollforward._kernels.traversal import INTERPOLATE, RESTRICT
@@ -33,23 +33,30 @@ def guess_from_coarse_levels(
 
 
 def _pose_on_all_levels(levels: list[Level]) -> list[Floats]:
-    """Clear u and restrict the source. Returns each level's skeleton as it was, by injection."""
+    """Clear u and restrict the source. Returns each level's fixed values, by injection."""
     finest = levels[-1]
-    skeletons = [finest.values.read_skeleton(finest.values.u)]
+    skeleton = finest.values.read_skeleton(finest.values.u, out=finest.values.correction)
+    known = [skeleton[_fixed(finest)]]
     finest.clear()
     for level, below in pairwise(reversed(levels)):
         level.traverse(RESTRICT, below)
-        first, second = level.values.parents.T
-        coincide = np.flatnonzero(first == second)
-        injected = np.empty_like(below.values.rhs)
-        injected[first[coincide]] = skeletons[0][coincide]
-        skeletons.insert(0, injected)
-    return skeletons
+        first, second = level.values.parents[_fixed(level)].T
+        coincide = first == second
+        injected = below.values.correction
+        injected[first[coincide]] = known[0][coincide]
+        known.insert(0, injected[_fixed(below)])
+    return known
+
+
+def _fixed(level: Level) -> Flags:
+    return level.domain.grid.patch.nodes_of(~level.domain.free, level.values.size)
 
 
 def _set_fixed(level: Level, known: Floats) -> None:
-    guess = level.values.read_skeleton(level.values.u)
-    level.values.write_skeleton(level.values.u, np.where(level.inverse_diagonal, guess, known))
+    values = level.values
+    guess = values.read_skeleton(values.u, out=values.correction)
+    guess[_fixed(level)] = known
+    values.write_skeleton(values.u, guess)
     level.forget()
 
 

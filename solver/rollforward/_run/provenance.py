@@ -19,9 +19,8 @@ def _solver_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-def _version_with(strategy: Registered | None) -> str:
-    plugin = strategy.source.digest[:16] if strategy else "absent"
-    return f"{_solver_digest()}+{plugin}" if plugin else _solver_digest()
+def _joined(solver: str, plugin: str) -> str:
+    return f"{solver}+{plugin[:16]}" if plugin else solver
 
 
 def solver_version(strategy: str = "none") -> str:
@@ -29,14 +28,19 @@ def solver_version(strategy: str = "none") -> str:
 
     A result is reused only if this very code computed it.
     """
-    return _version_with(look_up(strategy))
+    found = look_up(strategy)
+    return _joined(_solver_digest(), found.source.digest if found else "absent")
+
+
+def version_in(facts: dict[str, str]) -> str:
+    """The same, of the code that did compute a run with this provenance."""
+    return _joined(facts.get("solver_version", ""), facts.get("plugin_sha256", ""))
 
 
 def provenance(strategy: Registered | None = None) -> dict[str, str]:
-    strategy = strategy or look_up("none")
     facts = {
         "rollforward": rollforward.__version__,
-        "solver_version": _version_with(strategy),
+        "solver_version": _solver_digest(),
         "python": platform.python_version(),
         "system": f"{platform.system()} {platform.release()} {platform.machine()}",
         "host": platform.node(),
