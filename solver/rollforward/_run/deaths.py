@@ -157,8 +157,6 @@ def _catch_up(run: RunContext) -> None:
     state = run.state
     folder = run.journal.folder
     state.version += 1
-    if run.scenario.recovery.strategy == "checkpoint" and not state.schedule.to_kill:
-        state.kept = None  # the checkpoint that they know of may have been replaced
     if folder is None:
         return
     run.journal.take_over([])

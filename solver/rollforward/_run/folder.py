@@ -5,11 +5,12 @@ import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from rollforward._records.events import apply_event, read_events
 from rollforward._records.results import Result
 from rollforward._scenario.model import Mode, Scenario
+from rollforward._scenario.plugins import Shipment, shipment
 
 FOLDER_FORMAT = 1
 
@@ -20,6 +21,7 @@ class Order(BaseModel):
     format: int = FOLDER_FORMAT
     id: str
     scenario: Scenario
+    plugin: Shipment | None = Field(None, exclude_if=lambda plugin: plugin is None)
 
 
 class FaultRequest(BaseModel):
@@ -46,9 +48,11 @@ class RunFolder:
 
     @classmethod
     def create(cls, path: Path, scenario: Scenario, run_id: str | None = None) -> "RunFolder":
+        """Raises ScenarioError if the scenario's strategy is not installed."""
+        plugin = shipment(scenario.recovery.strategy)
         path.mkdir(parents=True, exist_ok=True)
         folder = cls(path.resolve())
-        order = Order(id=run_id or str(uuid.uuid4()), scenario=scenario)
+        order = Order(id=run_id or str(uuid.uuid4()), scenario=scenario, plugin=plugin)
         folder.order_file.write_text(order.model_dump_json(indent=2), "utf-8")
         return folder
 

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
-from rollforward._errors import ScenarioError
+from rollforward._errors import ScenarioError, StrategyError
 from rollforward._parallel.communicator import Job, RankDied, SoloJob
 from rollforward._parallel.watchdog import Watchdog
 from rollforward._records.events import Failed
@@ -24,6 +24,7 @@ from rollforward._run.journal import Journal
 from rollforward._run.launch import NO_FAULT_TOLERANCE, WRONG_LAUNCHER
 from rollforward._run.lifeline import stop_own_mpiexec, watch_launchers
 from rollforward._run.rank import take_part
+from rollforward._scenario import plugins
 from rollforward._scenario.model import Scenario
 
 _START_SECONDS = 120  # at least, since ranks may load their libraries from a slow disk
@@ -37,14 +38,17 @@ def failure(error: BaseException) -> Failed:
         return Failed(reason="the solver ran out of memory")
     if isinstance(error, RankDied):
         return Failed(reason="a rank died before the others had met")
-    if isinstance(error, OSError):
+    if isinstance(error, OSError | StrategyError):
         return Failed(reason=str(error))
     traceback.print_exception(error)
     return Failed(reason=f"the solver crashed: {type(error).__name__}: {error}")
 
 
 def scenario_in(folder: RunFolder) -> Scenario:
-    scenario = folder.order().scenario
+    """Also loads the run's strategy."""
+    order = folder.order()
+    scenario = order.scenario
+    plugins.receive(scenario.recovery.strategy, order.plugin)
     if scenario.mesh.path is None:
         return scenario
     mesh = scenario.mesh.model_copy(update={"path": str(folder.path / scenario.mesh.path)})
@@ -117,18 +121,18 @@ def check_threads(scenario: Scenario) -> None:
 
 def main(path: str, caller: str | None = None) -> None:
     folder = RunFolder(Path(path))
-    scenario = scenario_in(folder)
     journal = Journal(folder)
-    if scenario.processes == 1:
+    order = folder.order()
+    if order.scenario.processes == 1:
         run_here(folder)
         return
     watch_launchers(journal, caller)
     # The start and the end of MPI hold the interpreter, so no thread of ours can limit them.
-    faulthandler.dump_traceback_later(max(scenario.wait_limit, _START_SECONDS), exit=True)
+    faulthandler.dump_traceback_later(max(order.scenario.wait_limit, _START_SECONDS), exit=True)
     try:
-        with mpi_job(scenario.wait_limit, journal) as job:
+        with mpi_job(order.scenario.wait_limit, journal) as job:
             faulthandler.cancel_dump_traceback_later()
-            run_on_mpi(job, folder.order().id, scenario, journal)
+            run_on_mpi(job, order.id, scenario_in(folder), journal)
     except ScenarioError as error:
         journal.write([failure(error)])
     signal.alarm(_END_SECONDS)

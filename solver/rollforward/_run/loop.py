@@ -13,7 +13,7 @@ from rollforward._recovery.answering import prepare_for_faults, recover
 from rollforward._run.context import RunContext
 from rollforward._run.deaths import inform_spares, kill, strike
 from rollforward._run.fields import save_fields, show_fault
-from rollforward._run.outcome import ending, finish
+from rollforward._run.outcome import ending, finish, overwhelmed
 from rollforward._run.state import Deaths
 from rollforward._scenario.model import Fault
 from rollforward._strategies.bounds import global_mean, local_maximum
@@ -35,7 +35,7 @@ class SolveLoop:
                 kill(run)
             elif state.erased or state.orphaned:
                 self._restore_and_recover()
-            elif not state.recovering and ending(run):
+            elif (not state.recovering or overwhelmed(state.result)) and ending(run):
                 finish(run)
             elif state.prepared_cycle < state.cycle:
                 self._between_cycles()

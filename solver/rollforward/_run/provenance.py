@@ -37,7 +37,7 @@ def version_in(facts: dict[str, str]) -> str:
     return _joined(facts.get("solver_version", ""), facts.get("plugin_sha256", ""))
 
 
-def provenance(strategy: Registered | None = None) -> dict[str, str]:
+def provenance(strategy: Registered) -> dict[str, str]:
     facts = {
         "rollforward": rollforward.__version__,
         "solver_version": _solver_digest(),
@@ -45,7 +45,7 @@ def provenance(strategy: Registered | None = None) -> dict[str, str]:
         "system": f"{platform.system()} {platform.release()} {platform.machine()}",
         "host": platform.node(),
     }
-    if strategy and strategy.source.digest:
+    if strategy.source.digest:
         facts["plugin"] = strategy.file
         facts["plugin_sha256"] = strategy.source.digest
     for name in ("numpy", "scipy", "numba", "mpi4py"):

@@ -167,7 +167,7 @@ class Rank:
             subdomains=len(nodes),
             nodes=pack(nodes),
             setup_seconds=time.perf_counter() - self._begun,
-            provenance=provenance() | mpi_facts(len(run.state.host_names)),
+            provenance=provenance(run.strategy) | mpi_facts(len(run.state.host_names)),
         )
         run.emit(started)
         run.emit(staffing(run))

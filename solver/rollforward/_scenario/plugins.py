@@ -83,17 +83,23 @@ def _files() -> list[str]:
 
 
 def _refresh() -> None:
-    present = set(_files())
-    for place in dict.fromkeys(_files()):
+    files = dict.fromkeys(_files())
+    packages = _packages(tuple(map(_changed_at, sys.path)))
+    places = {package: _place_of(package) for package in packages}
+    _keep_only({*files, *places.values()})
+    for place in files:
         try:
             _load_file(_read_file(place))
         except (OSError, ValueError) as error:
             _forget(place)
             cause = getattr(error, "strerror", None) or error
             _troubles[place] = f"The plug-in {place} cannot be read: {cause}"
-    for package, modules in _packages(tuple(map(_changed_at, sys.path))).items():
-        present.add(_load_package(package, modules))
-    for place in (_loaded.keys() | _troubles.keys()) - present:
+    for package, modules in packages.items():
+        _load_package(package, places[package], modules)
+
+
+def _keep_only(places: set[str]) -> None:
+    for place in (_loaded.keys() | _troubles.keys()) - places:
         _forget(place)
 
 
@@ -164,13 +170,17 @@ def _packages(folders: object) -> dict[str, list[str]]:
     return packages
 
 
-def _load_package(package: str, modules: list[str]) -> str:
-    """Returns its place."""
+def _place_of(package: str) -> str:
+    """Its folder, or its file if it is a single module."""
     spec = importlib.util.find_spec(package)
-    folders = spec.submodule_search_locations if spec else None
-    place = next(iter(folders or ()), None) or (spec and spec.origin) or package
+    if spec is None:
+        return package
+    return next(iter(spec.submodule_search_locations or ()), spec.origin or package)
+
+
+def _load_package(package: str, place: str, modules: list[str]) -> None:
     digest = hashlib.sha256()
-    for path in sorted(Path(place).rglob("*.py")) if folders else [Path(place)]:
+    for path in sorted(Path(place).rglob("*.py")) or [Path(place)]:
         digest.update(path.read_bytes() if path.is_file() else b"")
 
     def execute() -> None:
@@ -183,7 +193,6 @@ def _load_package(package: str, modules: list[str]) -> str:
             import_module(module)
 
     _load(Source("package", place, digest.hexdigest()), execute)
-    return place
 
 
 class Shipment(BaseModel):
@@ -223,10 +232,11 @@ def receive(name: str, shipped: Shipment | None) -> None:
             sys.path += [folder for folder in shipped.import_path if folder not in sys.path]
             _shipped[name] = cloudpickle.loads(base64.b64decode(shipped.pickled))
         elif shipped:
+            _keep_only({shipped.source.place})
             _load_file(shipped.source)
             if name not in STRATEGIES:
                 cause = _troubles.get(shipped.source.place, f'its plug-in lacks "{name}"')
                 raise ScenarioError("recovery.strategy", cause)
             _shipped[name] = STRATEGIES[name]
-        elif found := look_up(name):
-            _shipped[name] = found
+        else:
+            _shipped[name] = find(name)
