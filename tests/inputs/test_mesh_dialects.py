@@ -296,3 +296,20 @@ def test_xdmf_with_marks_in_further_grids(tmp_path):
     contents = read_here(write_xdmf(tmp_path))
     assert volume(contents, "5") == places(contents, contents.cells["tetrahedron"]) == cell(CORNER)
     assert places(contents, contents.named_faces["3"]) == cell(CORNER[:3])
+
+
+def test_xdmf_sets_name_faces_and_volumes_in_the_first_time_step():
+    item = '<DataItem Dimensions="{}" NumberType="Int">{}</DataItem>'.format
+    sets = "".join(
+        f'<Set Name="{name}" SetType="Cell">{item(1, index)}</Set>'
+        for index, name in enumerate(["floor", "body"])
+    )
+    steps = "".join(
+        f"<Grid><Geometry>{item(12, points)}</Geometry>"
+        f'<Topology Type="Mixed">{item(9, "4 0 1 2 6 0 1 2 3")}</Topology>{sets}</Grid>'
+        for points in ("0 0 0 1 0 0 0 1 0 0 0 1", "0 0 0 2 0 0 0 2 0 0 0 2")
+    )
+    text = f'<Xdmf><Domain><Grid CollectionType="Temporal">{steps}</Grid></Domain></Xdmf>'
+    contents = read_any(text.encode())
+    assert volume(contents, "body") == cell(CORNER)
+    assert places(contents, contents.named_faces["floor"]) == cell(CORNER[:3])

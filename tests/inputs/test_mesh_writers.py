@@ -163,6 +163,28 @@ def test_structured_grids(kind, seed, tmp_path):
     assert_same(read_here(write_with(writer, grid, tmp_path / "a.vtk")), as_vtk_sees_it(grid))
 
 
+@pytest.mark.parametrize("kind", ["ImageData", "RectilinearGrid", "StructuredGrid"])
+def test_structured_grids_in_pieces(kind, tmp_path):
+    from vtkmodules import vtkIOParallelXML
+
+    grid = random_grid(kind, np.random.default_rng(0))
+    writer = getattr(vtkIOParallelXML, f"vtkXMLP{kind}Writer")()
+    writer.SetNumberOfPieces(2)
+    writer.SetEndPiece(1)
+    path = write_with(writer, grid, tmp_path / f"a.{writer.GetDefaultFileExtension()}")
+    # In one process it writes the whole grid to each piece, so two halves take their places.
+    for piece, heights in zip(sorted(tmp_path.glob("a_*")), [(-2, 0), (0, 2)], strict=True):
+        half = grid.NewInstance()
+        half.DeepCopy(grid)
+        half.Crop([1, 3, 0, 3, *heights])
+        assert half.GetNumberOfCells() == 12
+        write_with(getattr(xml, f"vtkXML{kind}Writer")(), half, piece)
+    files = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    for contents in (read_here(path), read_any(zipped(files))):
+        assert len(contents.files) == 3
+        assert_same(contents, as_vtk_sees_it(grid))
+
+
 def test_blanked_cells_are_left_out(tmp_path):
     grid = random_grid("StructuredGrid", np.random.default_rng(0))
     grid.BlankCell(23)

@@ -38,10 +38,11 @@ def take_over(whole: Contents, piece: Contents, renumber: Callable[[Ints], Ints]
 
 
 def drop_repeats(contents: Contents) -> None:
-    for shape, blocks in contents.cells.items():
-        cells = np.vstack(blocks)
-        _, first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)
-        contents.cells[shape] = [cells[np.sort(first)]]
+    for by_shape in (contents.cells, *contents.named_volumes.values()):
+        for shape, blocks in by_shape.items():
+            cells = np.vstack(blocks)
+            _, first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)
+            by_shape[shape] = [cells[np.sort(first)]]
 
 
 def name_all(piece: Contents, name: str) -> None:
