@@ -38,7 +38,7 @@ _PROBLEM: dict[str, Any] = {
 _AGREEMENT = 1e-10
 _STRATEGIES = ["lrb", "lrb", "grb", "auto", "auto", "fixed", "none", "checkpoint"]
 _LOSSES = ["crash", "power cut", "silence", "silence", "stop", "stop"]
-_LOSSES_A_RUN = 4
+_LOSSES_A_RUN = 5
 _HOST_TIMEOUT = 2.0
 _HANG_SECONDS = 90
 
@@ -70,7 +70,7 @@ class _Attack:
         self.outcome = Outcome(("Open MPI", "MPICH")[index % 2], keys)
         target = {
             "nodes": 3,
-            "spare_hosts": chance.choice([0, 1, 2]),
+            "spare_hosts": chance.choice([0, 1, 2, 2]),
             "host_timeout": _HOST_TIMEOUT,
         }
         mpich = {"mpi_library": str(debians_mpich()), "launch": "srun --mpi=pmi2"}
@@ -108,7 +108,7 @@ class _Attack:
         if self.outcome.losses and chance.random() < 0.3:
             time.sleep(chance.uniform(0, 2))
             return
-        steps = len(self._job.folder.result().history) + chance.randint(1, 8)
+        steps = len(self._job.folder.result().history) + chance.randint(1, 6)
         wait_for(
             lambda: self._is_over() or len(self._job.folder.result().history) >= steps,
             "further steps",

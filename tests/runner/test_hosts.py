@@ -147,6 +147,24 @@ def test_a_loss_during_a_relaunch(server, hosts):
     assert not run.folder.checkpoints.exists()
 
 
+def test_without_ulfm_a_rank_is_killed_and_during_the_recovery_a_host(server):
+    faults = [
+        fault(2, rank=1, mode="kill"),
+        {"after_cycle": 2, "after_faulty_cycle": 1, "host": 2, "mode": "kill"},
+    ]
+    result = Run(server, "mpich", SPREAD | {"spares": 1, "faults": faults}).result()
+    # Ranks 0 and 1 begin on n1, rank 2 on n2, and the spare, which follows rank 1, on n3.
+    lost = [2, 3]
+    assert_as_if_erased(
+        result, fault(2, subdomains=lost), fault(2, after_faulty_cycle=1, subdomains=lost)
+    )
+    assert [(each.mode, each.dead_ranks) for each in result.recoveries] == [
+        ("kill", [1]),
+        ("kill", [3]),
+    ]
+    assert places(result) == ["n1", None, "n2", "n4"]
+
+
 def test_a_kill_under_mpich_on_one_host(server):
     scenario = SMALL | {"ranks": 2, "faults": [fault(2, rank=0, mode="kill")]}
     result = Run(server, "one-host", scenario).result()
