@@ -9,6 +9,9 @@ from rollforward._run import launch
 
 # srun would take these for demands on each step.
 _JOB_SHAPE = ("NNODES", "JOB_NUM_NODES", "NTASKS", "NPROCS", "NTASKS_PER_NODE", "DISTRIBUTION")
+# Written past the caches, a rank's copy of its values takes half as long. Left alone, glibc may
+# do that only from hundreds of megabytes on.
+_STREAM_LARGE_COPIES = f"glibc.cpu.x86_non_temporal_threshold={2**23}"
 
 
 class Launcher:
@@ -56,7 +59,8 @@ def step_environment(for_srun: bool) -> dict[str, str]:
     """Steps must overlap, since one that hangs on a lost host keeps its processors."""
     dropped = {f"SLURM_{name}" for name in _JOB_SHAPE if for_srun}
     kept = {name: value for name, value in os.environ.items() if name not in dropped}
-    return kept | {"SLURM_OVERLAP": "1"}
+    tunables = ":".join(filter(None, [_STREAM_LARGE_COPIES, kept.get("GLIBC_TUNABLES")]))
+    return kept | {"SLURM_OVERLAP": "1", "GLIBC_TUNABLES": tunables}
 
 
 def choose_library(library: str, folder: Path) -> None:
