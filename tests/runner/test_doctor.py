@@ -3,6 +3,8 @@
 import sqlite3
 from contextlib import closing
 
+from rollforward_server._operations import doctor
+from rollforward_server._settings import Settings
 from tests.support.processes import environment, rollforward
 from tests.support.waiting import free_port
 
@@ -34,6 +36,13 @@ def test_each_failure_says_how_to_mend_it_and_shows_no_password(cli, tmp_path):
     for words in ("no-such-mpiexec", "DATABASE_URL", "BROKER_URL", "--data", "missing.toml"):
         assert words in done.stdout
     assert "hunter2" not in done.output
+
+
+def test_too_old_a_sqlite_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 7, 17))
+    finding = doctor._database(Settings(data_dir=tmp_path))
+    assert not finding.ok
+    assert "Use a newer one" in finding.text
 
 
 def test_a_database_that_is_out_of_reach_gives_a_message(cli):

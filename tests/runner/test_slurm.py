@@ -126,6 +126,7 @@ def test_doctor_tries_each_target(server):
     lines = rollforward("doctor", env=server.env).stdout.splitlines()
     verdicts = {line.split()[2]: line.split()[0] for line in lines if "Slurm: " in line}
     assert (verdicts["cluster"], verdicts["mistyped"]) == ("ok", "FAIL")
+    assert any("were not tried" in line for line in lines)
 
 
 def test_the_solver_keeps_to_one_thread_when_the_job_inherits_nothing(server):

@@ -1,6 +1,7 @@
 """Checks of all that Rollforward depends on. Each failure says how to mend it."""
 
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -22,7 +23,7 @@ from rollforward_server._queue.health import broker_trouble
 from rollforward_server._queue.heartbeat import live_workers
 from rollforward_server._serve.private_broker import broker_program
 from rollforward_server._settings import Settings, SettingsError
-from rollforward_server._storage.database import Database
+from rollforward_server._storage.database import Database, sqlite_trouble
 from rollforward_server._storage.migration import SchemaError, known_revisions
 
 _GIBIBYTE = 2**30
@@ -56,7 +57,10 @@ def _mpi(settings: Settings) -> Iterator[Finding]:
 
 
 def _database(settings: Settings) -> Finding:
-    kind = "PostgreSQL" if settings.database_url else f"SQLite ({settings.sqlite_file})"
+    if not settings.database_url and (trouble := sqlite_trouble()):
+        return Finding("Database", False, trouble)
+    sqlite = f"SQLite {sqlite3.sqlite_version} ({settings.sqlite_file})"
+    kind = "PostgreSQL" if settings.database_url else sqlite
     try:
         revision = stored_revision(settings)
         if revision != known_revisions()[0]:
