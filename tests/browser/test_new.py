@@ -28,7 +28,7 @@ def test_from_an_empty_archive_to_the_four_way_comparison(browser, tmp_path):
 
         expect(tab.locator("h1")).to_have_text("The paper's cube done", timeout=3 * PATIENCE)
         study = server.get(tab.url.removeprefix(f"{server.url}/"))
-        assert set(study["given"]) == {"name", "ranks", "faults", "mesh"}
+        assert set(study["given"]) == {"name", "ranks", "faults", "mesh", "output"}
         assert study["given"]["mesh"] == {"levels": 1}
         expect(tab.figure("comparison").locator(".legendtext")).to_have_text([*FOUR, "fault"])
         for run, row in zip(
@@ -76,12 +76,12 @@ def test_form_text_and_address_stay_in_step(tab):
     tab.press("Add an axis")
     expect(tab.field("vary.recovery.superman")).to_be_focused()
     tab.keyboard.type("1..3")
-    expect_text(tab, r"\[1, 2, 3\]")
+    expect_text(tab, r"1\.\.3")
     wanted = {
         "name": "a_b & 50%",
         "recovery": {"strategy": "auto"},
         "faults": [{"after_cycle": 7}],
-        "vary": {"recovery.superman": [1, 2, 3]},
+        "vary": {"recovery.superman": "1..3"},
     }
     assert tomllib.loads(tab.locator("#text").input_value()) == wanted
     expect(tab.locator("#launch dd").last).to_have_text("5")
@@ -113,7 +113,7 @@ def test_a_click_on_a_subdomain_places_the_fault_and_a_drag_does_not(tab):
     expect_text(tab, "subdomains = ")
     pointed = int(tab.locator("#pointed").inner_text().split()[-1])
     fault = tomllib.loads(tab.locator("#text").input_value())["faults"][0]
-    assert fault == {"after_cycle": 7, "subdomains": [pointed]}
+    assert fault == {"after_cycle": 6, "subdomains": [pointed]}
 
 
 def test_an_uploaded_mesh_is_previewed_and_solved(tab, tmp_path):
@@ -139,3 +139,33 @@ def test_a_past_run_is_a_starting_point(tab, server):
     tab.follow("Edit a copy")
     text = tab.locator("#text").input_value()
     assert tomllib.loads(text) == tomllib.loads(tomli_w.dumps(scenario))
+
+
+def test_the_form_fits_a_laptop_s_screen(tab):
+    tab.set_viewport_size({"width": 1440, "height": 900})
+    tab.open("/new")
+    assert tab.evaluate("document.documentElement.scrollHeight") <= 900
+    assert tab.locator("#form [name]:visible").count() <= 15
+    tab.field("recovery.strategy").select_option("none")
+    expect(tab.locator("#group-recovery [name]")).to_have_count(1)
+    expect(tab.get_by_text("Re-couple at κ times a bound")).to_be_hidden()
+    tab.field("recovery.strategy").focus()
+    expect(tab.get_by_text("Re-couple at κ times a bound")).to_be_visible()
+
+
+def test_a_run_that_cannot_fit_gets_a_warning_and_is_refused(tab):
+    tab.tolerated.append("status of 422")
+    tab.open("/new?text=")
+    tab.field("mesh.divisions").fill("16")
+    tab.field("mesh.levels").fill("6")
+    expect(tab.locator("#too-large")).to_contain_text("but the server's machine offers")
+    tab.press("Run once")
+    expect(tab.field("mesh.levels")).to_have_accessible_description(re.compile("needs about"))
+
+
+def test_a_mesh_of_two_files_is_uploaded_at_once(tab, tmp_path):
+    (tmp_path / "a.node").write_text("4 3 0 0\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n")
+    (tmp_path / "a.ele").write_text("1 4 1\n1 1 2 3 4 7\n")
+    tab.open("/new?text=")
+    tab.locator("#upload").set_input_files([tmp_path / "a.node", tmp_path / "a.ele"])
+    expect(tab.get_by_label("coefficient of 7")).to_be_visible()

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from rollforward._errors import Mistake, ScenarioError
 from rollforward._scenario.keys import all_keys, schema_at
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.reading import parse_text
 from rollforward._scenario.study import plan_study
+from rollforward_ui._form import relevance
 from rollforward_ui._form.draft import as_toml, edited
 from rollforward_ui._form.fields import Form
 from rollforward_ui._form.presets import own_presets
@@ -46,7 +48,7 @@ def test_text_and_fields_both_give_the_table_back():
     [
         ("mesh.levels", "", {}),
         ("mesh.levels", "many", {"mesh": {"levels": "many"}}),
-        ("vary.random_faults.seed", "1..3", {"vary": {"random_faults.seed": [1, 2, 3]}}),
+        ("vary.random_faults.seed", "1..3", {"vary": {"random_faults.seed": "1..3"}}),
         ("vary.recovery.strategy", "lrb, auto", {"vary": {"recovery.strategy": ["lrb", "auto"]}}),
     ],
 )
@@ -96,3 +98,50 @@ def test_any_typing_gives_text_that_reads_back(key, text):
 def test_each_preset_is_a_study(preset):
     assert len(plan_study(tomllib.loads(preset.text)).runs) >= 4
     assert preset.description
+
+
+def shown(table, group):
+    return {field.label for field in Form(table, Scenario()).groups[group].shown}
+
+
+def test_only_the_keys_that_apply_are_shown():
+    assert shown({"recovery": {"strategy": "none"}}, "recovery") == {"strategy"}
+    assert shown({"recovery": {"strategy": "None", "kappa": 2}}, "recovery") == {
+        "strategy",
+        "kappa",
+    }
+    varied = shown({"vary": {"recovery.strategy": ["checkpoint", "auto"]}}, "recovery")
+    assert varied >= {"checkpoint_cost", "auto.forecast"}
+    assert not varied & {"kappa", "faulty_cycles"}
+    assert shown({}, "random_faults") == {"mtbf"}
+    assert shown({}, "mesh") == {"kind", "divisions", "coarse_refinements", "levels"}
+    assert "layers" in shown({"vary": {"mesh": [{"kind": "shell"}]}}, "mesh")
+
+
+def test_the_rules_name_keys_that_exist():
+    rules = [rule.key for each in relevance._RULES.values() for rule in each]
+    keys = {key.replace(".0.", ".") for key in all_keys()}
+    assert {*relevance.MAIN, *relevance._RULES, *rules} - keys <= {"recovery.options"}
+
+
+def test_a_mesh_s_names_get_a_field_each():
+    changes = [
+        ("problem.coefficient", "1 + x"),
+        ("problem.coefficient.Steel 1.4", "45"),
+        ("problem.flux.top", "2"),
+        ("problem.flux.7", "x"),
+        ("vary.problem.dirichlet", "{In = 1}, {In = 2}"),
+    ]
+    table = edited({}, changes)
+    assert table["problem"] == {"coefficient": {"Steel 1.4": 45}, "flux": {"top": "2", "7": "x"}}
+    assert table["vary"] == {"problem.dirichlet": [{"In": 1}, {"In": 2}]}
+    assert parse_text(as_toml(table)) == table
+
+    form = Form(
+        table, Scenario(), [Mistake("problem.flux.7", "unknown")], ["Steel 1.4"], ["Top", "In"]
+    )
+    volumes, faces = (each.rows for each in form.name_tables)
+    assert volumes["Steel 1.4"][0].value == "45"
+    assert list(faces) == ["In", "top", "7"]
+    assert [field.mistake for field in faces["7"]] == ["", "unknown"]
+    assert "problem.coefficient.Steel 1.4" in form.free_axes

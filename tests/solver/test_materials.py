@@ -159,3 +159,11 @@ def test_named_faces_that_meet_share_their_nodes_by_the_mean(part, tmp_path):
     problem = {"dirichlet": {"Inlet": 1, "front": 3}}
     _, fine = last_fields({"mesh": part | {"levels": 1}, "problem": problem}, tmp_path)
     assert set(fine.point_data["solution"][(fine.points[:, :2] == 0).all(axis=1)]) == {2}
+
+
+def test_jumps_cost_few_cycles(part):
+    result = solve(
+        {"mesh": part | {"levels": 3}, "problem": PROBLEM, "solver": {"tolerance": 1e-10}}
+    )
+    assert result.status == "converged"
+    assert result.cycles <= 16

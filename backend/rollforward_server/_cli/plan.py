@@ -14,7 +14,7 @@ from rollforward_server._cli.options import file_argument, json_option, set_opti
 @set_option
 @json_option
 def plan(file: Path, changes: tuple[str, ...], as_json: bool) -> None:
-    """Print unknowns, memory and expected time, and run nothing.
+    """Print unknowns, memory, expected time and a mesh file's quality, and run nothing.
 
     For a study, sizes are those of its largest run and the time is that of all its runs.
     The exit code is 2 if a run cannot fit into this machine's memory.
@@ -44,6 +44,9 @@ def plan(file: Path, changes: tuple[str, ...], as_json: bool) -> None:
             ("memory", f"{needed}, of {free} available"),
             ("expected time", f"{seconds:,.1f} s (modelled)"),
         ]
+        if quality := largest.quality:
+            rows.append(("cells", quality.summary))
+            rows += [("bad cells", quality.places)] * bool(quality.bad_cells)
         click.echo(columns(rows, left=2))
     if not largest.fits:
         raise BadInput(

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from rollforward._errors import Mistake, ScenarioError
+from rollforward._meshes.names import Names
 from rollforward._scenario.checking import to_scenario
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.reading import parse_text
@@ -19,12 +20,13 @@ from rollforward_server._pages.loading import domain_of
 from rollforward_server._pages.rendering import page
 from rollforward_server._reproduce.studies import paper_studies
 from rollforward_server._services.archive import Archive
-from rollforward_server._services.checking import check
+from rollforward_server._services.checking import check, lack_of_memory, posed_mesh, read_mesh
 from rollforward_server._services.errors import NotFound
-from rollforward_server._services.meshes import list_meshes
+from rollforward_server._services.meshes import list_meshes, runnable_scenario
 from rollforward_server._services.runs import get_run
 from rollforward_server._services.studies import get_study
 from rollforward_ui._figures import domain_preview
+from rollforward_ui._figures.quality import bad_cells
 from rollforward_ui._form.draft import as_toml, edited
 from rollforward_ui._form.fields import Form
 from rollforward_ui._form.presets import Preset, own_presets
@@ -43,6 +45,8 @@ class Draft(BaseModel):
     changes: Annotated[list[tuple[str, str | None]], Field(max_length=10_000)] = []
     """What was typed into the form since the text was written, in order."""
     cut: Annotated[float, Field(ge=0, le=1)] | None = None
+    shows_quality: bool = False
+    target: str | None = None
     preset: str = ""
     refused: Annotated[list[_Refused], Field(max_length=100)] = []
     """What the API said against submitting the text."""
@@ -86,7 +90,9 @@ def redraw_new_page(draft: Draft, request: Request, archive: TheArchive, user: V
 
 
 def _draw(request: Request, archive: Archive, user: Caller, draft: Draft) -> Response:
-    text, size, unreadable = draft.text, None, ""
+    text = draft.text
+    size = None
+    unreadable = ""
     mistakes = [Mistake(each.key, each.message) for each in draft.refused]
     table: Table = {}
     try:
@@ -95,14 +101,18 @@ def _draw(request: Request, archive: Archive, user: Caller, draft: Draft) -> Res
             table = edited(table, draft.changes)
             text = as_toml(table)
     except ScenarioError as error:
-        unreadable, mistakes = str(error), []
+        unreadable = str(error)
+        mistakes = []
     else:
         try:
             size = check(archive.settings, table)
         except ScenarioError as error:
             mistakes = mistakes or error.mistakes
     scenario = _nearest_scenario(table)
-    form = Form(table, scenario or Scenario(), mistakes)
+    names, warnings = _read_problem(archive, scenario)
+    form = Form(table, scenario or Scenario(), mistakes, names.volume_names, names.face_names)
+    target = draft.target or archive.settings.default_target
+    lack = size and scenario and lack_of_memory(size.memory_bytes, scenario.processes, target)
     with archive.read() as session:
         uploads = {mesh.path: mesh.name for mesh in list_meshes(session)}
     return page(
@@ -114,12 +124,14 @@ def _draw(request: Request, archive: Archive, user: Caller, draft: Draft) -> Res
         form=form,
         marked=len(mistakes) - len(form.unplaced),
         size=size,
+        too_large=lack and f"{lack[0].upper()}{lack[1:]}.",
+        warnings=warnings,
         uploads=uploads,
         preset=_preset(draft.preset),
         presets=_presets(),
         targets=target_names(archive.settings),
-        default_target=archive.settings.default_target,
-        **_preview(archive, None if unreadable else scenario, draft.cut),
+        target=target,
+        **_preview(archive, None if unreadable else scenario, draft),
     )
 
 
@@ -132,7 +144,22 @@ def _nearest_scenario(table: Table) -> Scenario | None:
     return None
 
 
-def _preview(archive: Archive, scenario: Scenario | None, cut: float | None) -> dict[str, Any]:
+def _read_problem(archive: Archive, scenario: Scenario | None) -> tuple[Names, list[str]]:
+    """The mesh's names, and the notices that its problem would give. `check` tells of mistakes."""
+    names = Names()
+    with suppress(ScenarioError):
+        if scenario is not None:
+            runnable = runnable_scenario(archive.settings, scenario)
+            of_file = 0
+            if scenario.mesh.kind == "file":
+                bare, names = read_mesh(runnable.mesh)
+                of_file = len(bare.notices)
+            if posed := posed_mesh(runnable):
+                return names, list(posed.notices[of_file:])
+    return names, []
+
+
+def _preview(archive: Archive, scenario: Scenario | None, draft: Draft) -> dict[str, Any]:
     if scenario is None:
         return {"preview": None, "no_preview": ""}
     try:
@@ -140,9 +167,13 @@ def _preview(archive: Archive, scenario: Scenario | None, cut: float | None) -> 
     except ScenarioError as error:
         return {"preview": None, "no_preview": "" if error.mistakes[0].key else str(error)}
     lost = [subdomain for fault in scenario.faults[:50] for subdomain in domain.struck_by(fault)]
-    cut = domain.cut_at(lost) if cut is None else cut
+    cut = domain.cut_at(lost) if draft.cut is None else draft.cut
+    quality = domain.quality if scenario.mesh.kind == "file" else None
+    shows_quality = bool(draft.shows_quality and quality and quality.bad_cells)
     return {
-        "preview": domain_preview(domain, lost, cut),
+        "preview": bad_cells(domain) if shows_quality else domain_preview(domain, lost, cut),
+        "quality": quality,
+        "shows_quality": shows_quality,
         "cut": cut,
         "notices": domain.mesh.notices,
     }

@@ -11,7 +11,9 @@ PAPERS_CUBE = {
     "name": "The paper's cube, one fault",
     "ranks": 2,
     "mesh": {"kind": "cube", "divisions": 2, "coarse_refinements": 3, "levels": 3},
-    "faults": [{"after_cycle": 7, "at": [0.42, 0.36, 0.30]}],
+    # After the paper's cycle 7, GRB and LRB re-couple together here, and one curve hides the other.
+    "faults": [{"after_cycle": 6, "at": [0.42, 0.36, 0.30]}],
+    "output": {"fault_fields": True},
 }
 
 

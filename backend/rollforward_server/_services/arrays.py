@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from rollforward._arrays import Floats
-from rollforward._records.events import Sliced
+from rollforward._records.events import FaultSliced, Sliced
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import NotFound
 from rollforward_server._services.runs import run_row
@@ -55,6 +55,21 @@ def slice_at(session: Session, run_id: str, cycle: int) -> Sliced:
     if not isinstance(event, Sliced):
         raise NotFound(f"No fields were saved after cycle {cycle}; see output.field_cycles.")
     return event
+
+
+def sliced_faults(session: Session, run_id: str) -> list[int]:
+    """The steps of the faults whose error was saved."""
+    query = _events(session, run_id, "fault_fields").with_only_columns(RunEvent.position)
+    return sorted(set(session.scalars(query)))
+
+
+def fault_slices(session: Session, run_id: str, step: int) -> list[FaultSliced]:
+    """One for each moment of the fault that was saved, in their order."""
+    rows = session.scalars(
+        _events(session, run_id, "fault_fields").filter_by(position=step).order_by(RunEvent.number)
+    )
+    events = (join_event(row.kind, row.body, row.packed) for row in rows)
+    return list({each.moment: each for each in events if isinstance(each, FaultSliced)}.values())
 
 
 def vtu_file(archive: Archive, run_id: str, sliced: Sliced) -> Path | None:

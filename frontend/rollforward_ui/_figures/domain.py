@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from rollforward._arrays import Floats, Ints
 from rollforward._meshes.mesh import Mesh
+from rollforward._meshes.shapes import Quality, quality_of
 from rollforward._meshes.topology import FACE_CORNERS
 from rollforward._scenario.model import Fault
 from rollforward_ui._figures.figure import (
@@ -36,10 +38,15 @@ class Domain:
         starts = np.searchsorted(mesh.subdomain, np.arange(mesh.subdomains))
         sums = np.add.reduceat(mesh.points[mesh.cells].mean(axis=1), starts)
         self.centres: Floats = sums / np.bincount(mesh.subdomain)[:, None]
-        self.low, self.high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+        self.low = mesh.points.min(axis=0)
+        self.high = mesh.points.max(axis=0)
         # WebGL's single precision would crumple a mesh that lies far from the origin.
-        self._points: Floats = mesh.points - (self.low + self.high) / 2
+        self.points: Floats = mesh.points - (self.low + self.high) / 2
         self._neighbours = _neighbours(mesh)
+
+    @cached_property
+    def quality(self) -> Quality:
+        return quality_of(self.mesh)
 
     def place_of(self, subdomain: int) -> str:
         """Its centre, to about a hundredth of the domain."""
@@ -47,8 +54,8 @@ class Domain:
         return f"({', '.join(decimals(each, places) for each in self.centres[subdomain])})"
 
     def struck_by(self, fault: Fault) -> list[int]:
-        """Nothing for a fault of a whole rank, whose subdomains are dealt out only at the start."""
-        if fault.subdomains or fault.rank is not None:
+        """Nothing for a fault of a rank or host, whose subdomains are dealt out at the start."""
+        if fault.subdomains or fault.rank is not None or fault.host is not None:
             return fault.subdomains or []
         return [self.mesh.nearest_subdomain(fault.at or ((self.low + self.high) / 2).tolist())]
 
@@ -64,7 +71,9 @@ class Domain:
 
         The first trace has the faces. A second outlines the subdomains, if they are few.
         """
-        mesh, points, depth = self.mesh, self._points, self.centres[:, 1]
+        mesh = self.mesh
+        points = self.points
+        depth = self.centres[:, 1]
         plane = self.low[1] + (cut - 1e-9) * (self.high[1] - self.low[1])
         kept = np.append(depth >= min(plane, depth.max()), False)
         blocks, sides = np.nonzero(kept[mesh.subdomain, None] & ~kept[self._neighbours])
@@ -74,12 +83,7 @@ class Domain:
         outward = points[corners[:, 0]] - points[mesh.cells[blocks]].mean(axis=1)
         turned = (_normals(points[corners]) * outward).sum(axis=1) < 0
         corners[turned] = corners[turned, ::-1]
-        used, numbers = np.unique(corners, return_inverse=True)
-        faces: Spec = {"type": "mesh3d", "intensitymode": "cell", "flatshading": True}
-        faces |= {"lighting": _LIGHT} | _coordinates(points[used])
-        faces |= {
-            name: packed(numbers.reshape(-1, 3)[:, at], "i4") for at, name in enumerate("ijk")
-        }
+        faces = triangle_trace(points, corners)
         if mesh.subdomains > _MOST_OUTLINED_SUBDOMAINS:
             return [faces], owners
         return [faces, _outlines(points, corners, owners)], owners
@@ -91,12 +95,20 @@ class Domain:
             f"{name}axis": {"range": [-end, end], "visible": False, "showspikes": False}
             for name, end in zip("xyz", reach.tolist(), strict=True)
         }
-        radius = np.linalg.norm(self._points, axis=1).max()
+        radius = np.linalg.norm(self.points, axis=1).max()
         extent = sides * min(0.8 / radius, 1.3 / sides.max())
         scene["aspectratio"] = dict(zip("xyz", extent.tolist(), strict=True))
         scene["camera"] = {"eye": {"x": 0.85, "y": -1.7, "z": 0.8}, "center": {"z": -0.05}}
         margins = dict.fromkeys("lrtb", 0)
         return {"height": 380, "scene": scene, "margin": margins, "showlegend": False}
+
+
+def triangle_trace(points: Floats, triangles: Ints) -> Spec:
+    used, numbers = np.unique(triangles, return_inverse=True)
+    trace: Spec = {"type": "mesh3d", "intensitymode": "cell", "flatshading": True}
+    trace |= {"lighting": _LIGHT} | _coordinates(points[used])
+    corners = numbers.reshape(-1, 3).T
+    return trace | {name: packed(each, "i4") for name, each in zip("ijk", corners, strict=True)}
 
 
 def _normals(corners: Floats) -> Floats:
@@ -124,13 +136,16 @@ def _outlines(points: Floats, triangles: Ints, owners: Ints) -> Spec:
 def _neighbours(mesh: Mesh) -> Ints:
     """The subdomain behind each face of each block; -1 outside the domain."""
     # Only faces are matched here: the mesh's whole topology would take four times as long.
-    corners, count = np.sort(mesh.cells[:, FACE_CORNERS]).astype(np.int64), len(mesh.points)
+    corners = np.sort(mesh.cells[:, FACE_CORNERS]).astype(np.int64)
+    count = len(mesh.points)
     keys = ((corners[..., 0] * count + corners[..., 1]) * count + corners[..., 2]).ravel()
     order = keys.argsort()
     pairs = np.flatnonzero(np.diff(keys[order]) == 0)
-    one, other = order[pairs], order[pairs + 1]
+    one = order[pairs]
+    other = order[pairs + 1]
     behind = np.full(len(keys), -1)
-    behind[one], behind[other] = mesh.subdomain[other // 4], mesh.subdomain[one // 4]
+    behind[one] = mesh.subdomain[other // 4]
+    behind[other] = mesh.subdomain[one // 4]
     return behind.reshape(-1, 4)
 
 

@@ -63,7 +63,10 @@ def subdomain_profile(run: Run, step: int) -> Figure:
     caption = "The bounds are those that this step's values give."
     if recovery := last_recovery(run, step):
         is_lost[recovery.subdomains] = True
-        if recovery.sigma_grb and recovery.sigma_lrb:
+        if run.result.scenario.recovery.criterion == "residual":
+            bounds = (None, None)
+            caption = "This run's bounds are on the residual, so they have no place on this axis."
+        elif recovery.sigma_grb and recovery.sigma_lrb:
             bounds = (recovery.sigma_grb, recovery.sigma_lrb)
             caption = "The bounds are those that the survivors gave at the last fault."
     data: list[Spec] = []
@@ -113,7 +116,8 @@ def _extremes(indices: Ints, values: Floats) -> Ints:
         return indices
     width = math.ceil(len(indices) / _STRETCHES)
     stretches = np.pad(indices, (0, -len(indices) % width), "edge").reshape(-1, width)
-    rows, within = np.arange(len(stretches)), values[stretches]
+    rows = np.arange(len(stretches))
+    within = values[stretches]
     return np.union1d(stretches[rows, within.argmax(1)], stretches[rows, within.argmin(1)])
 
 
@@ -121,8 +125,10 @@ def subdomain_heat_map(run: Run) -> Figure:
     """η_p over subdomains and steps."""
     steps = estimated_steps(run)
     count = len(run.estimates[steps[0]])
-    height, width = math.ceil(count / _MOST_ROWS), math.ceil(len(steps) / _MOST_COLUMNS)
-    rows, columns = np.arange(0, count, height), np.arange(0, len(steps), width)
+    height = math.ceil(count / _MOST_ROWS)
+    width = math.ceil(len(steps) / _MOST_COLUMNS)
+    rows = np.arange(0, count, height)
+    columns = np.arange(0, len(steps), width)
     by_step = np.array([np.fmax.reduceat(run.estimates[step], rows) for step in steps])
     peaks = np.fmax.reduceat(by_step, columns).T
     history = [run.result.history[step] for step in steps[::width]]

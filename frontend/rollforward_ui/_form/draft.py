@@ -8,10 +8,10 @@ from typing import Any
 import tomli_w
 
 from rollforward._errors import ScenarioError
-from rollforward._limits import STUDY_RUNS
+from rollforward._scenario.axes import flat_axes
 from rollforward._scenario.keys import Schema, schema_at
-from rollforward._scenario.reading import parse_text
-from rollforward._scenario.tables import Table, flatten, plain_table, set_key
+from rollforward._scenario.reading import parse_value
+from rollforward._scenario.tables import Table, plain_table, set_key, split_key
 from rollforward_ui._text import short_exponent
 
 
@@ -20,48 +20,62 @@ def edited(table: Table, changes: Iterable[tuple[str, str | None]]) -> Table:
     table = plain_table(table)
     for key, text in changes:
         if key.startswith("vary."):
-            axis, axes = key.removeprefix("vary."), axes_in(table)
-            table["vary"] = axes | {axis: None if text is None else _read_axis(axis, text)}
+            axis = key.removeprefix("vary.")
+            table["vary"] = axes_in(table) | {
+                axis: None if text is None else _read_axis(axis, text)
+            }
         else:
             schema = schema_at(key.split(".")) or {}
-            set_key(table, key, _read(text, schema) if text and text.strip() else None)
+            _make_room(table, key)
+            set_key(table, key, _read(key, text, schema) if text and text.strip() else None)
         table = _pruned(table)
     return table
 
 
+def _make_room(table: Table, key: str) -> None:
+    """A value for one name takes the place of a formula for all."""
+    parts = split_key(key)
+    group = table.get(parts[0])
+    is_name = len(parts) == 3 and (schema_at(parts[:2]) or {}).get("type") == "names"
+    if is_name and isinstance(group, dict) and not isinstance(group.get(parts[1]), dict):
+        group[parts[1]] = {}
+
+
 def axes_in(table: Table) -> Table:
-    return flatten(table["vary"]) if isinstance(table.get("vary"), dict) else {}
+    return flat_axes(table["vary"]) if isinstance(table.get("vary"), dict) else {}
 
 
-def _read(text: str, schema: Schema) -> Any:
+def _read(key: str, text: str, schema: Schema) -> Any:
     """Text that is no value stays text, so that the scenario's own check can say what is wrong."""
     if schema.get("type") == "string":
         return text
+    if schema.get("type") == "names" and "or" in schema and not text.lstrip().startswith("{"):
+        return text
     if schema.get("type") == "array":
         bare = text.strip().removeprefix("[").removesuffix("]")
-        return _read_list(bare, schema["items"])
-    value = _parsed(text)
+        return _read_list(key, bare, schema["items"])
+    value = _parsed(key, text)
     return text if value is None else value
 
 
-def _read_axis(axis: str, text: str) -> list[Any]:
-    """A list of values, or the whole numbers of a range such as 1..20."""
-    first, dots, last = (part.strip() for part in text.partition(".."))
-    if dots and first.isdecimal() and last.isdecimal() and len(text) < 40:
-        return list(range(int(first), int(last) + 1)[: STUDY_RUNS + 1])
-    return _read_list(text, schema_at(axis.split(".")) or {})
+def _read_axis(axis: str, text: str) -> list[Any] | str:
+    """A list of values. A range such as 1..20 stays as it is."""
+    schema = schema_at(axis.split(".")) or {}
+    if ".." in text and schema.get("type") != "string":
+        return text.strip()
+    return _read_list(axis, text, schema)
 
 
-def _read_list(text: str, items: Schema) -> list[Any]:
-    values = _parsed(f"[{text}]")
+def _read_list(key: str, text: str, items: Schema) -> list[Any]:
+    values = _parsed(key, f"[{text}]")
     if isinstance(values, list):
         return values
-    return [_read(part.strip(), items) for part in text.split(",") if part.strip()]
+    return [_read(key, part.strip(), items) for part in text.split(",") if part.strip()]
 
 
-def _parsed(text: str) -> Any:
+def _parsed(key: str, text: str) -> Any:
     try:
-        return parse_text(f"value = {text}", "toml")["value"]
+        return parse_value(key, text)
     except ScenarioError:
         return None
 
@@ -78,7 +92,7 @@ def _pruned(value: Any) -> Any:
 
 def typed(value: Any) -> str:
     """A value as it would be typed into its field."""
-    if value is None:
+    if value is None or value == {}:
         return ""
     if isinstance(value, list):
         return ", ".join(value if all(map(_is_word, value)) else map(_inline, _pruned(value)))
@@ -86,7 +100,7 @@ def typed(value: Any) -> str:
 
 
 def _is_word(value: Any) -> bool:
-    return isinstance(value, str) and value.isidentifier() and _parsed(value) is None
+    return isinstance(value, str) and value.isidentifier() and _parsed("", value) is None
 
 
 def _inline(value: Any) -> str:
@@ -106,7 +120,8 @@ def _key(key: str) -> str:
 
 def as_toml(table: Table) -> str:
     """In the manual's style, with a line a key; tomli_w would give each item of a list a line."""
-    top, blocks = {}, []
+    top = {}
+    blocks = []
     for key, value in _pruned(table).items():
         if isinstance(value, dict):
             blocks.append(f"[{_key(key)}]\n{_lines(value)}")

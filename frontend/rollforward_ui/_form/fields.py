@@ -1,21 +1,24 @@
 """The form's fields, read from the scenario model, so that a new key appears by itself."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
+from urllib.parse import quote
 
 from rollforward._errors import Mistake, ScenarioError
-from rollforward._limits import STUDY_AXES
+from rollforward._limits import NAMES, STUDY_AXES
 from rollforward._scenario.evolution import full_table
 from rollforward._scenario.keys import Schema, all_keys, allowed, scenario_schema, schema_at
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.tables import Table
 from rollforward_ui._form.draft import axes_in, typed
+from rollforward_ui._form.relevance import MAIN, applies
 
 _FIRST_GROUPS = ("mesh", "faults", "recovery")
+_MOST_OFFERED = 60
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,26 @@ class Field:
     choices: list[str]
     mistake: str
     varied: bool = False
+    applies: bool = True
+
+    @property
+    def id(self) -> str:
+        """The key, fit for an element's id, which a name's spaces are not."""
+        return quote(self.key, errors="replace")
 
     @property
     def label(self) -> str:
         """The key without its group."""
         return re.sub(r"^\w+\.(\d+\.)?", "", self.key)
+
+    @property
+    def is_main(self) -> bool:
+        return re.sub(r"\.\d+\.", ".", self.key) in MAIN
+
+    @property
+    def is_shown(self) -> bool:
+        """What is set is never hidden."""
+        return self.applies or bool(self.value or self.mistake)
 
 
 @dataclass(frozen=True)
@@ -47,28 +65,48 @@ class Group:
         return self.key.replace("_", " ").capitalize()
 
     @property
-    def settings(self) -> list[Field]:
-        return [field for field in self.fields if field.value]
+    def shown(self) -> list[Field]:
+        return [field for field in self.fields if field.is_shown]
 
-    @property
-    def has_mistake(self) -> bool:
-        return any(field.mistake for field in self.fields)
+
+@dataclass(frozen=True)
+class NameTable:
+    """A row for each of a mesh's volumes or faces, and a column for each key that takes them."""
+
+    title: str
+    columns: list[str]
+    rows: dict[str, list[Field]]
+    left_out: int
 
 
 class Form:
-    """`filled` gives the defaults, some of which depend on other keys."""
+    """`filled` gives the defaults, some of which depend on other keys.
 
-    def __init__(self, table: Table, filled: Scenario, mistakes: Iterable[Mistake] = ()) -> None:
+    `volumes` and `faces` are the names that the scenario's mesh file has.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        filled: Scenario,
+        mistakes: Iterable[Mistake] = (),
+        volumes: Sequence[str] = (),
+        faces: Sequence[str] = (),
+    ) -> None:
+        self._table = table
+        self._defaults = full_table(filled)
         self._mistakes = list(mistakes)
         self._axes: Table = {}
         with suppress(ScenarioError):  # A repeated axis is among the mistakes.
             self._axes = axes_in(table)
-        keys, defaults = scenario_schema()["properties"], full_table(filled)
+        offers = (("volume", volumes, ["coefficient"]), ("faces", faces, ["dirichlet", "flux"]))
+        self.name_tables = [self._name_table(*offer) for offer in offers if offer[1]]
+        keys = scenario_schema()["properties"]
         tables = [key for key in keys if keys[key]["type"] == "object"]
         plain = {key: keys[key] for key in keys if key not in (*tables, "faults")}
-        self.general = self._group("", {"properties": plain}, table, defaults)
+        self.general = self._group("", {"properties": plain}, table, self._defaults)
         self.groups = {
-            key: self._group(key, keys[key], table.get(key), defaults[key]) for key in tables
+            key: self._group(key, keys[key], table.get(key), self._defaults[key]) for key in tables
         }
         self.others = [self.groups[key] for key in tables if key not in _FIRST_GROUPS]
         given = table.get("faults") or []
@@ -86,12 +124,22 @@ class Form:
     def free_axes(self) -> dict[str, str]:
         """The keys that could still vary, each with the value to start from."""
         groups = (self.general, *self.faults, *self.groups.values())
+        fields = [field for group in groups for field in group.fields]
+        fields += [
+            field for each in self.name_tables for row in each.rows.values() for field in row
+        ]
         return {
             field.key: _first_value(field)
-            for group in groups
-            for field in group.fields
+            for field in fields
             if field.key != "name" and not field.varied
         }
+
+    def is_tabled(self, field: Field) -> bool:
+        """Whether a table of names stands for this field. One formula for k needs the field."""
+        columns = [f"problem.{key}" for each in self.name_tables for key in each.columns]
+        given = _at(self._table, field.key)
+        is_formula = "or" in (schema_at(field.key.split(".")) or {})
+        return field.key in columns and (isinstance(given, dict) or not (given or is_formula))
 
     def _group(self, key: str, schema: Schema, given: Any, defaults: Table) -> Group:
         given = given if isinstance(given, dict) else {}
@@ -100,36 +148,75 @@ class Form:
             full = f"{key}.{name}".lstrip(".")
             if inner["type"] == "object":
                 fields += self._group(full, inner, given.get(name), defaults.get(name, {})).fields
-                continue
-            choices = ["true", "false"] if inner["type"] == "boolean" else inner.get("enum", [])
-            value = typed(given.get(name))
-            if choices and value and value not in choices:
-                choices = [*choices, value]
-            fields.append(
-                Field(
-                    key=full,
-                    description=inner.get("description", ""),
-                    allowed=allowed(inner),
-                    value=value,
-                    default=typed(defaults.get(name, inner.get("default"))),
-                    choices=choices,
-                    mistake=self._take_mistakes(full),
-                    varied=full in self._axes,
-                )
-            )
+            else:
+                default = defaults.get(name, inner.get("default"))
+                fields.append(self._field(full, inner, given.get(name), default))
         return Group(key, schema.get("description", ""), fields)
+
+    def _field(self, key: str, schema: Schema, given: Any, default: Any) -> Field:
+        choices = ["true", "false"] if schema["type"] == "boolean" else schema.get("enum", [])
+        value = typed(given)
+        if choices and value and value not in choices:
+            choices = [*choices, value]
+        return Field(
+            key=key,
+            description=schema.get("description", ""),
+            allowed=allowed(schema),
+            value=value,
+            default=typed(default),
+            choices=choices,
+            mistake=self._take_mistakes(key, within=schema["type"] in ("array", "names")),
+            varied=key in self._axes,
+            applies=applies(key, self._values_of),
+        )
+
+    def _values_of(self, key: str) -> list[str] | None:
+        if any(key.startswith(f"{axis}.") for axis in self._axes):
+            return None
+        given = self._axes.get(key, _at(self._table, key))
+        if given is None:
+            given = _at(self._defaults, key)
+        values = given if isinstance(given, list) else [given]
+        return [typed(value).strip().lower() for value in values]
+
+    def _name_table(self, title: str, offered: Sequence[str], columns: list[str]) -> NameTable:
+        keys = [f"problem.{column}" for column in columns]
+        given = [each if isinstance(each := _at(self._table, key), dict) else {} for key in keys]
+        own = dict.fromkeys(name for each in given for name in islice(each, NAMES))
+        # A name that was typed in another case takes the place of the file's.
+        respelled = {name.casefold() for name in own if name not in offered}
+        names = [name for name in offered if name in own or name.casefold() not in respelled]
+        rows = {
+            name: [
+                self._field(
+                    f"{key}.{name}", schema_at([*key.split("."), name]) or {}, of.get(name), None
+                )
+                for key, of in zip(keys, given, strict=True)
+            ]
+            for name in dict.fromkeys([*names[:_MOST_OFFERED], *own])
+        }
+        return NameTable(title, columns, rows, len(set(names) - rows.keys()))
 
     def _axis(self, key: str, values: Any) -> Field:
         schema = schema_at(key.split("."))
         hint = f"Each value is {allowed(schema)}." if schema else ""
-        return Field(
-            f"vary.{key}", hint, "", typed(values), "", [], self._take_mistakes(f"vary.{key}")
-        )
+        mistake = self._take_mistakes(f"vary.{key}", within=True)
+        return Field(f"vary.{key}", hint, "", typed(values), "", [], mistake)
 
-    def _take_mistakes(self, key: str) -> str:
-        own = [each for each in self._mistakes if f"{each.key}.".startswith(f"{key}.")]
+    def _take_mistakes(self, key: str, within: bool) -> str:
+        own = [
+            each
+            for each in self._mistakes
+            if each.key == key or (within and each.key.startswith(f"{key}."))
+        ]
         self._mistakes = [each for each in self._mistakes if each not in own]
         return "; ".join(each.message for each in own)
+
+
+def _at(table: Any, key: str) -> Any:
+    for part in key.split("."):
+        table = table.get(part) if isinstance(table, dict) else None
+    return table
 
 
 def _first_value(field: Field) -> str:
@@ -141,4 +228,4 @@ def _first_value(field: Field) -> str:
 def filter_keys() -> list[str]:
     """The scenario's keys that hold one value each."""
     kinds = {key: (schema_at(key.split(".")) or {}).get("type") for key in all_keys()}
-    return [key for key, kind in kinds.items() if kind not in ("object", "array")]
+    return [key for key, kind in kinds.items() if kind not in ("object", "array", "names")]

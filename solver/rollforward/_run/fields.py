@@ -10,9 +10,7 @@ from rollforward._grids.grid import Grid
 from rollforward._grids.numbering import Patch
 from rollforward._grids.reference import barycentric, index_of, lattice
 from rollforward._kernels.lanes import LANES
-from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.diagnostics import residual_field
-from rollforward._multigrid.estimator import estimate_field
 from rollforward._records.events import FaultSliced, Sliced, pack
 from rollforward._run.context import RunContext
 
@@ -24,13 +22,11 @@ _VTU_NODES = 350_000  # one rank writes the file, so it must not grow with the f
 def save_fields(run: RunContext) -> None:
     solution = run.discrete_solution()
     with run.off_the_clock("fields"):
-        settings = run.scenario.solver.model_copy(update={"norm": "l2"})
-        multigrid = Multigrid(run.multigrid.domain, settings)
+        multigrid = run.multigrid
         u = run.whole.grid.finest.u
-        multigrid.estimate()
         fields = {
             "solution": u,
-            "estimate": estimate_field(multigrid.levels),
+            "estimate": multigrid.estimate_field(),
             "error": solution - u,
             "residual": residual_field(multigrid.finest),
         }

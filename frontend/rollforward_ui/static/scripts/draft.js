@@ -42,11 +42,14 @@ async function settled() {
 }
 
 async function synchronise() {
-  const [mine, count] = [edits, waiting.length];
+  const mine = edits;
+  const count = waiting.length;
   const draft = {
     text: one("#text").value,
     changes: waiting.flatMap((changes) => Object.entries(changes)),
     cut: one("#cut")?.valueAsNumber,
+    shows_quality: one("#bad-cells")?.checked,
+    target: one("#target")?.value,
     preset: one(".editor").dataset.preset,
     refused,
   };

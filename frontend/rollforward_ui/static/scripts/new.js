@@ -6,6 +6,7 @@ import { all, on, one, toast } from "./dom.js";
 import { edit } from "./draft.js";
 
 const CLICK_PIXELS = 4;
+const HINT = "Click a subdomain to lose it";
 
 /** The fault that a click on the mesh moves: the one last worked on, or else the last. */
 let currentFault = Number.POSITIVE_INFINITY;
@@ -26,7 +27,7 @@ async function showRefusal(error, key) {
 }
 
 on("input", "#form [name]", ({ name, value }) => edit({ [name]: value }));
-on("input", "#text, #cut", () => edit());
+on("input", "#text, #cut, #bad-cells, #target", () => edit());
 on("click", "[data-changes]", (button) => edit(JSON.parse(button.dataset.changes ?? "")));
 on("focusin", "[data-fault]", (fault) => {
   currentFault = Number(fault.dataset.fault);
@@ -38,16 +39,18 @@ on("click", "#add-fault", () => {
 on("click", "#add-axis", async () => {
   const { value: key, dataset } = one("#axis :checked");
   await edit({ [`vary.${key}`]: dataset.first ?? "" });
-  one(`[name="vary.${key}"]`)?.select();
+  one(`[name="vary.${CSS.escape(key)}"]`)?.select();
 });
 
 on("change", "#upload", async (input) => {
-  const file = input.files?.[0];
-  if (!file) return;
+  const files = [...(input.files ?? [])];
+  if (!files.length) return;
+  const form = new FormData();
+  for (const file of files) form.append("file", file);
   input.value = "";
-  toast(`Reading ${file.name}…`);
+  toast(`Reading ${files.map((file) => file.name).join(", ")}…`);
   try {
-    const { path } = await api("POST", `meshes?${new URLSearchParams({ name: file.name })}`, file);
+    const { path } = await api("POST", "meshes", form);
     const shapeKeys = { "mesh.divisions": null, "mesh.layers": null };
     await edit({ "mesh.kind": "file", "mesh.path": path, ...shapeKeys });
   } catch (error) {
@@ -78,23 +81,24 @@ addEventListener("pageshow", () => {
 /** @param {number} subdomain */
 function placeFault(subdomain) {
   const fault = `faults.${Math.max(0, Math.min(currentFault, all("[data-fault]").length - 1))}`;
-  edit({ [`${fault}.subdomains`]: `${subdomain}`, [`${fault}.at`]: null, [`${fault}.rank`]: null });
+  const otherPlaces = ["at", "rank", "host"].map((place) => [`${fault}.${place}`, null]);
+  edit({ [`${fault}.subdomains`]: `${subdomain}`, ...Object.fromEntries(otherPlaces) });
 }
 
 // Plotly's own click also fires when a drag begins, which would move the fault at every turn.
 on("plotted", "#preview .plot", (_, { target }) => {
   const plot = /** @type {PlotlyElement} */ (target);
-  const hint = one("#pointed").textContent;
   /** @type {number | null} */
   let pointed = null;
   let pressed = { x: 0, y: 0 };
   plot.on("plotly_hover", ({ points: [point] }) => {
+    if (!point.data.meta) return;
     pointed = point.data.meta.subdomains[point.pointNumber];
     one("#pointed").textContent = `Click to lose subdomain ${pointed}`;
   });
   plot.on("plotly_unhover", () => {
     pointed = null;
-    one("#pointed").textContent = hint;
+    if (one("#pointed")) one("#pointed").textContent = HINT;
   });
   plot.addEventListener("pointerdown", ({ x, y }) => {
     pressed = { x, y };

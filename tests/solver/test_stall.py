@@ -1,0 +1,45 @@
+"""A solve that has stalled at rounding level stops, and no other does."""
+
+import re
+
+import pytest
+
+from rollforward import solve
+
+MESH = {"divisions": 2, "coarse_refinements": 1, "levels": 2}
+
+
+def run(solver, **more):
+    return solve({"mesh": MESH, "problem": {"source": "1"}, "solver": solver, **more})
+
+
+@pytest.mark.parametrize(
+    "solver", [{}, {"preset": "fast"}, {"criterion": "residual"}, {"norm": "h1"}]
+)
+def test_a_tolerance_below_rounding_ends_the_solve_soon(solver):
+    result = run(solver | {"tolerance": 1e-19})
+    values = [step[solver.get("criterion", "estimate")] for step in result.history]
+    flat = next(cycle for cycle, value in enumerate(values) if value < 2 * min(values))
+    assert result.status == "not_converged"
+    assert flat + 2 <= result.cycles <= flat + 8
+    level = re.search(r"rounding level, at (\S+) of", result.reason)[1]
+    assert float(level) == pytest.approx(min(values) / values[0], rel=0.05, abs=0)
+
+
+def test_slow_convergence_is_no_stall():
+    result = run({"smoother": "jacobi", "relaxation": 1e-4, "max_cycles": 40})
+    assert result.history[-1].estimate > 0.9 * result.history[-20].estimate
+    assert "max_cycles = 40" in result.reason
+    slow = run({"smoother": "jacobi", "relaxation": 0.05, "max_cycles": 2000, "tolerance": 1e-14})
+    assert slow.status == "converged"
+    assert slow.cycles > 200
+
+
+@pytest.mark.parametrize("strategy", ["none", "checkpoint", "lrb"])
+def test_the_aftermath_of_a_fault_is_no_stall(strategy):
+    solver = {"tolerance": 1e-19}
+    calm = run(solver)
+    fault = {"after_cycle": calm.cycles - 1}
+    result = run(solver, faults=[fault], recovery={"strategy": strategy})
+    assert "rounding level" in result.reason
+    assert result.history[-1].estimate < 3 * calm.history[-1].estimate
