@@ -18,9 +18,11 @@ from rollforward_ui._figures import subdomain_profile as subdomain_profile
 from rollforward_ui._figures import timings as timings
 from rollforward_ui._figures.curves import Against as Against
 from rollforward_ui._figures.curves import Quantity as Quantity
+from rollforward_ui._figures.fields import fault_slices as fault_slices
 from rollforward_ui._figures.figure import Spec as Spec
 from rollforward_ui._figures.figure import packed as packed
 from rollforward_ui._figures.figure import typeset as typeset
+from rollforward_ui._figures.quality import bad_cells as bad_cells
 from rollforward_ui._figures.subdomains import describe_step as describe_step
 from rollforward_ui._figures.subdomains import estimated_steps as estimated_steps
 from rollforward_ui._figures.subdomains import fault_moments as fault_moments
@@ -57,6 +59,8 @@ from rollforward_ui._tables import delay_table as delay_table
 from rollforward_ui._tables import history_table as history_table
 from rollforward_ui._tables import recovery_table as recovery_table
 from rollforward_ui._tables import recovery_timing_table as recovery_timing_table
+from rollforward_ui._tables.hosts import host_table as host_table
+from rollforward_ui._tables.hosts import relaunch_table as relaunch_table
 from rollforward_ui._tables.summaries import Link as Link
 from rollforward_ui._tables.table import Value as Value
 from rollforward_ui._tables.table import write_rows as write_rows

@@ -148,9 +148,9 @@ def test_the_form_fits_a_laptop_s_screen(tab):
     assert tab.locator("#form [name]:visible").count() <= 15
     tab.field("recovery.strategy").select_option("none")
     expect(tab.locator("#group-recovery [name]")).to_have_count(1)
-    expect(tab.get_by_text("Re-couple at κ times a bound")).to_be_hidden()
+    expect(tab.locator("#group-recovery .help")).to_be_hidden()
     tab.field("recovery.strategy").focus()
-    expect(tab.get_by_text("Re-couple at κ times a bound")).to_be_visible()
+    expect(tab.locator("#group-recovery .help")).to_be_visible()
 
 
 def test_a_run_that_cannot_fit_gets_a_warning_and_is_refused(tab):

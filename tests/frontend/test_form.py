@@ -119,9 +119,9 @@ def test_only_the_keys_that_apply_are_shown():
 
 
 def test_the_rules_name_keys_that_exist():
-    rules = [rule.key for each in relevance._RULES.values() for rule in each]
+    rules = [rule.key for rule in relevance._RULES.values()]
     keys = {key.replace(".0.", ".") for key in all_keys()}
-    assert {*relevance.MAIN, *relevance._RULES, *rules} - keys <= {"recovery.options"}
+    assert {*relevance.MAIN, *relevance._RULES, *rules} <= keys
 
 
 def test_a_mesh_s_names_get_a_field_each():

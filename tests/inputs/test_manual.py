@@ -9,6 +9,7 @@ import pytest
 from rollforward import _limits as limits
 from rollforward._formula.functions import OPERATIONS
 from rollforward._meshes.formats import MESH_SUFFIXES
+from rollforward._scenario import plugins
 from rollforward._scenario.keys import all_keys, schema_at
 from rollforward._scenario.reading import parse_text
 from rollforward._scenario.study import plan_study
@@ -30,11 +31,15 @@ def test_each_key_is_described_with_its_default_and_its_choices():
             described[table + name] = cells
     schemas = {key.replace(".0.", "."): schema_at(key.split(".")) for key in all_keys()}
     keys = {key: s for key, s in schemas.items() if "properties" not in s.get("items", s)}
+    built_in = [
+        name for name, each in plugins.available().items() if each.source.kind == "built-in"
+    ]
+    keys["recovery.strategy"] = keys["recovery.strategy"] | {"enum": built_in}
     assert described.keys() == keys.keys()
     for key, (default, allowed) in described.items():
         expected = keys[key]["default"]
         assert default == ("unset" if expected is None else f"`{json.dumps(expected)}`"), key
-        assert re.findall("`(.+?)`", allowed) == keys[key].get("enum", []), key
+        assert set(re.findall("`(.+?)`", allowed)) == set(keys[key].get("enum", [])), key
 
 
 @pytest.mark.parametrize(("language", "text"), re.findall(r"(?s)```(toml|yaml)\n(.*?)```", MANUAL))

@@ -43,3 +43,18 @@ def test_the_aftermath_of_a_fault_is_no_stall(strategy):
     result = run(solver, faults=[fault], recovery={"strategy": strategy})
     assert "rounding level" in result.reason
     assert result.history[-1].estimate < 3 * calm.history[-1].estimate
+
+
+def test_faults_that_come_faster_than_they_are_mended_end_the_run():
+    mesh = MESH | {"coarse_refinements": 2}
+    scenario = {"mesh": mesh, "random_faults": {"mtbf": 8}, "recovery": {"superman": 1}}
+    result = solve(scenario)
+    assert result.status == "not_converged"
+    assert "faults come faster than they are mended" in result.reason
+    assert [each.ended_by for each in result.recoveries[-20:]] == ["fault"] * 20
+    assert len(result.recoveries) < 25
+    assert not result.notices
+
+    few = solve(scenario | {"random_faults": {"mtbf": 8, "max_faults": 3}})
+    assert few.status == "converged"
+    assert few.notices == ["random_faults.max_faults = 3 held back a fault that was due."]

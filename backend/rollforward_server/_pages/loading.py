@@ -17,9 +17,7 @@ from rollforward_server._services.runs import get_runs
 from rollforward_server._services.views import RunDetail
 from rollforward_server._settings import Settings
 from rollforward_server._storage.twins import find_twins
-from rollforward_ui._figures import Domain
-from rollforward_ui._figures.subdomains import fault_moments
-from rollforward_ui._runs import Run
+from rollforward_ui import Domain, Run, fault_moments
 
 _CURVED_BLOCKS = 4000
 """A shell is drawn as round as this many blocks allow."""

@@ -25,11 +25,7 @@ from rollforward_server._services.errors import NotFound
 from rollforward_server._services.meshes import list_meshes, runnable_scenario
 from rollforward_server._services.runs import get_run
 from rollforward_server._services.studies import get_study
-from rollforward_ui._figures import domain_preview
-from rollforward_ui._figures.quality import bad_cells
-from rollforward_ui._form.draft import as_toml, edited
-from rollforward_ui._form.fields import Form
-from rollforward_ui._form.presets import Preset, own_presets
+from rollforward_ui import Form, Preset, as_toml, bad_cells, domain_preview, edited, own_presets
 
 router = APIRouter()
 _MOST_PREVIEWED_SUBDOMAINS = 250_000

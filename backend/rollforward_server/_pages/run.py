@@ -20,14 +20,28 @@ from rollforward_server._services.meshes import get_mesh, runnable_scenario
 from rollforward_server._services.runs import log_tail, studies_of
 from rollforward_server._services.stream import latest_event
 from rollforward_server._services.views import MeshFile, RunDetail
-from rollforward_ui import _figures as figures
-from rollforward_ui import _tables as tables
-from rollforward_ui._figures.fields import fault_slices
-from rollforward_ui._figures.quality import bad_cells
-from rollforward_ui._figures.subdomains import describe_step, estimated_steps
-from rollforward_ui._form.draft import as_toml
-from rollforward_ui._runs import is_unfinished, key_facts
-from rollforward_ui._text import duration
+from rollforward_ui import (
+    Domain,
+    as_toml,
+    bad_cells,
+    convergence,
+    describe_step,
+    domain_estimates,
+    duration,
+    estimated_steps,
+    fault_slices,
+    field_slice,
+    history_table,
+    host_table,
+    is_unfinished,
+    key_facts,
+    recovery_table,
+    recovery_timing_table,
+    relaunch_table,
+    subdomain_heat_map,
+    subdomain_profile,
+    timings,
+)
 
 router = APIRouter(prefix="/runs/{id}")
 _MOST_DRAWN_SUBDOMAINS = 1_000_000
@@ -78,7 +92,7 @@ class _Frame:
         return []
 
 
-def _domain(archive: Archive, result: RunDetail) -> figures.Domain:
+def _domain(archive: Archive, result: RunDetail) -> Domain:
     return domain_of(archive.settings, result.scenario, _MOST_DRAWN_SUBDOMAINS)
 
 
@@ -101,8 +115,13 @@ def run_page(frame: Frame) -> Response:
     result = frame.result
     return frame.around(
         "convergence",
-        curves=figures.convergence(frame.run),
-        tables=[tables.recovery_table(result), tables.recovery_timing_table(result)],
+        curves=convergence(frame.run),
+        tables=[
+            recovery_table(result),
+            recovery_timing_table(result),
+            relaunch_table(result),
+            host_table(result),
+        ],
     )
 
 
@@ -128,7 +147,7 @@ def subdomains_page(
         domain = _domain(archive, result)
         if cut is None:
             cut = domain.cut_at(result.recoveries[0].subdomains if result.recoveries else [])
-        view = {"domain": figures.domain_estimates(run, domain, step, cut), "cut": cut}
+        view = {"domain": domain_estimates(run, domain, step, cut), "cut": cut}
     except ScenarioError as error:
         view = {"domain": None, "no_domain": str(error)}
     return frame.around(
@@ -136,8 +155,8 @@ def subdomains_page(
         steps=steps,
         step=step,
         moment=describe_step(run, step),
-        profile=figures.subdomain_profile(run, step),
-        heat_map=figures.subdomain_heat_map(run),
+        profile=subdomain_profile(run, step),
+        heat_map=subdomain_heat_map(run),
         **view,
     )
 
@@ -153,7 +172,7 @@ def fields_page(
             chosen = cycle if cycle is not None and cycle in cycles else cycles[0]
             sliced = view["sliced"] = arrays.slice_at(session, result.id, chosen)
             view["cycles"] = [(each, each) for each in cycles]
-            view["slices"] = [figures.field_slice(sliced, field) for field in sliced.values]
+            view["slices"] = [field_slice(sliced, field) for field in sliced.values]
         saved = arrays.sliced_faults(session, result.id)
         faults = {
             each.step: f"no. {number}, after cycle {each.after_cycle}"
@@ -199,7 +218,7 @@ def details_page(frame: Frame, archive: TheArchive) -> Response:
         "details",
         scenario=as_toml(result.scenario.model_dump()),
         provenance=provenance,
-        timings=figures.timings(result),
-        history=tables.history_table(result),
+        timings=timings(result),
+        history=history_table(result),
         log=log_tail(archive, result.id),
     )

@@ -10,15 +10,18 @@ from urllib.parse import quote
 
 from rollforward._errors import Mistake, ScenarioError
 from rollforward._limits import NAMES, STUDY_AXES
+from rollforward._scenario import plugins
 from rollforward._scenario.evolution import full_table
 from rollforward._scenario.keys import Schema, all_keys, allowed, scenario_schema, schema_at
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.strategies import option_schemas
 from rollforward._scenario.tables import Table
 from rollforward_ui._form.draft import axes_in, typed
 from rollforward_ui._form.relevance import MAIN, applies
 
 _FIRST_GROUPS = ("mesh", "faults", "recovery")
 _MOST_OFFERED = 60
+_OPTIONS = "recovery.options"
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Field:
 
     @property
     def is_main(self) -> bool:
-        return re.sub(r"\.\d+\.", ".", self.key) in MAIN
+        return re.sub(r"\.\d+\.", ".", self.key) in MAIN or self.key.startswith(f"{_OPTIONS}.")
 
     @property
     def is_shown(self) -> bool:
@@ -99,6 +102,11 @@ class Form:
         self._axes: Table = {}
         with suppress(ScenarioError):  # A repeated axis is among the mistakes.
             self._axes = axes_in(table)
+        self._strategies = plugins.available()
+        self.troubles = plugins.troubles()
+        """Why some plug-ins' strategies are not offered."""
+        names = self._values_of("recovery.strategy") or self._strategies
+        self._chosen = [self._strategies[name] for name in names if name in self._strategies]
         offers = (("volume", volumes, ["coefficient"]), ("faces", faces, ["dirichlet", "flux"]))
         self.name_tables = [self._name_table(*offer) for offer in offers if offer[1]]
         keys = scenario_schema()["properties"]
@@ -148,7 +156,12 @@ class Form:
             full = f"{key}.{name}".lstrip(".")
             if inner["type"] == "object":
                 fields += self._group(full, inner, given.get(name), defaults.get(name, {})).fields
+            elif full == _OPTIONS:
+                fields += self._options(inner, given.get(name))
             else:
+                if full == "recovery.strategy":
+                    about = " ".join(f"{each.name}: {each.summary}" for each in self._chosen)
+                    inner = inner | {"enum": list(self._strategies), "description": about}
                 default = defaults.get(name, inner.get("default"))
                 fields.append(self._field(full, inner, given.get(name), default))
         return Group(key, schema.get("description", ""), fields)
@@ -167,8 +180,33 @@ class Form:
             choices=choices,
             mistake=self._take_mistakes(key, within=schema["type"] in ("array", "names")),
             varied=key in self._axes,
-            applies=applies(key, self._values_of),
+            applies=self._applies(key),
         )
+
+    def _applies(self, key: str) -> bool:
+        group, _, rest = key.partition(".")
+        if group != "recovery" or rest == "strategy":
+            return applies(key, self._values_of)
+        name, _, inner = rest.partition(".")
+        if name == "options":
+            return any(inner in each.declared for each in self._chosen)
+        return any(name in each.keys for each in self._chosen)
+
+    def _options(self, whole: Schema, given: Any) -> list[Field]:
+        """Those of the chosen strategies, and any others that are set."""
+        own = given if isinstance(given, dict) else {}
+        values = {
+            name.lower(): value for name, value in islice(own.items(), whole["maxProperties"])
+        }
+        schemas: dict[str, Schema] = {}
+        for each in self._chosen:
+            schemas |= option_schemas(each)
+        schemas |= {name: whole["values"] for name in values if name not in schemas}
+        fields = [
+            self._field(f"{_OPTIONS}.{name}", schema, values.get(name), schema.get("default"))
+            for name, schema in schemas.items()
+        ]
+        return [*fields, self._field(_OPTIONS, whole, None if own else given, None)]
 
     def _values_of(self, key: str) -> list[str] | None:
         if any(key.startswith(f"{axis}.") for axis in self._axes):
@@ -228,4 +266,6 @@ def _first_value(field: Field) -> str:
 def filter_keys() -> list[str]:
     """The scenario's keys that hold one value each."""
     kinds = {key: (schema_at(key.split(".")) or {}).get("type") for key in all_keys()}
-    return [key for key, kind in kinds.items() if kind not in ("object", "array", "names")]
+    strategies = plugins.available().values()
+    options = dict.fromkeys(f"{_OPTIONS}.{name}" for each in strategies for name in each.declared)
+    return [*(key for key in kinds if kinds[key] not in ("object", "array", "names")), *options]

@@ -1,6 +1,6 @@
 """Which keys the form shows at once, which it folds, and which do not apply at all.
 
-A key that is not named here always applies, and is folded.
+A key that is not named here always applies, and is folded. Each strategy names its own keys.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import NamedTuple
 MAIN = {
     *("name", "ranks", "clock", "mesh.kind", "mesh.divisions", "mesh.path", "mesh.levels"),
     *("faults.after_cycle", "faults.at", "faults.subdomains", "faults.mode"),
-    *("recovery.strategy", "recovery.kappa", "recovery.superman", "recovery.options"),
+    *("recovery.strategy", "recovery.kappa", "recovery.superman"),
     *("recovery.faulty_cycles", "recovery.healthy_cycles"),
     *("recovery.checkpoint_interval", "recovery.checkpoint_cost"),
 }
@@ -30,39 +30,23 @@ def _none_of(key: str, *values: str) -> _Rule:
 
 _FILE = _one_of("mesh.kind", "file")
 _RANDOM = _none_of("random_faults.mtbf", "")
-_STRATEGY = "recovery.strategy"
-# A key applies if one of its rules holds. What names no strategy that is ours also suits a user's.
 _RULES = {
-    "mesh.divisions": [_none_of("mesh.kind", "file")],
-    "mesh.layers": [_one_of("mesh.kind", "shell")],
-    "mesh.path": [_FILE],
-    "mesh.subdomains": [_FILE],
-    "problem.dirichlet": [_FILE],
-    "problem.flux": [_FILE],
-    "problem.neumann": [_FILE],
-    "solver.coarse_iterations": [_one_of("solver.coarse_solver", "pcg")],
-    "random_faults.distribution": [_RANDOM],
-    "random_faults.seed": [_RANDOM],
-    "random_faults.max_faults": [_RANDOM],
-    "random_faults.shape": [_one_of("random_faults.distribution", "weibull")],
-    "recovery.kappa": [
-        _none_of(_STRATEGY, "none", "fixed", "checkpoint", "auto"),
-        _one_of("recovery.auto.forecast", "false"),
-    ],
-    "recovery.superman": [_none_of(_STRATEGY, "none", "checkpoint")],
-    "recovery.criterion": [_none_of(_STRATEGY, "none", "fixed", "checkpoint")],
-    "recovery.estimator_cost": [_none_of(_STRATEGY, "none", "checkpoint")],
-    "recovery.faulty_cycles": [_one_of(_STRATEGY, "fixed")],
-    "recovery.healthy_cycles": [_one_of(_STRATEGY, "fixed")],
-    "recovery.checkpoint_interval": [_one_of(_STRATEGY, "checkpoint")],
-    "recovery.checkpoint_cost": [_one_of(_STRATEGY, "checkpoint")],
-    "recovery.auto": [_one_of(_STRATEGY, "auto")],
+    "mesh.divisions": _none_of("mesh.kind", "file"),
+    "mesh.layers": _one_of("mesh.kind", "shell"),
+    "mesh.path": _FILE,
+    "mesh.subdomains": _FILE,
+    "problem.dirichlet": _FILE,
+    "problem.flux": _FILE,
+    "problem.neumann": _FILE,
+    "solver.coarse_iterations": _one_of("solver.coarse_solver", "pcg"),
+    "random_faults.distribution": _RANDOM,
+    "random_faults.seed": _RANDOM,
+    "random_faults.max_faults": _RANDOM,
+    "random_faults.shape": _one_of("random_faults.distribution", "weibull"),
 }
 
 
 def applies(key: str, values_of: Callable[[str], list[str] | None]) -> bool:
     """`values_of` gives all that another key takes, as typed, or None if that is not known."""
-    rules = _RULES.get(key) or _RULES.get(key.rpartition(".")[0])
-    return rules is None or any(
-        (values := values_of(rule.key)) is None or any(map(rule.holds, values)) for rule in rules
-    )
+    rule = _RULES.get(key)
+    return rule is None or (values := values_of(rule.key)) is None or any(map(rule.holds, values))

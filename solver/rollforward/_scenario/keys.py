@@ -17,16 +17,21 @@ def scenario_schema() -> Schema:
     A table whose keys are the user's has the type "names", and its `values`. A key's second form,
     such as a formula in place of that table, stands under `or`.
     """
-    root = Scenario.model_json_schema()
+    return resolved(Scenario.model_json_schema())
 
+
+def resolved(root: Schema) -> Schema:
     def resolve(schema: Schema) -> Schema:
+        if len(schema.get("anyOf", ())) > 2:
+            return {"type": "any"}
         if "anyOf" in schema:
             own = {name: value for name, value in schema.items() if name != "anyOf"}
             return resolve(schema["anyOf"][0]) | own | {"optional": True}
         if "oneOf" in schema:
             first, second = map(resolve, schema["oneOf"])
             return first | {"or": second}
-        if isinstance(values := schema.get("additionalProperties"), dict):
+        patterned = schema.get("patternProperties", {}).values()
+        if isinstance(values := next(iter(patterned), schema.get("additionalProperties")), dict):
             return schema | {"type": "names", "values": resolve(values)}
         if "$ref" in schema:
             return resolve(root["$defs"][schema["$ref"].rpartition("/")[2]])
@@ -94,6 +99,10 @@ def allowed(schema: Schema) -> str:
     match schema["type"]:
         case "integer" | "number" as kind:
             return f"a {'whole ' * (kind == 'integer')}number {_range(schema)}".rstrip()
+        case "any":
+            return "a number, text, true or false"
+        case "string" if "pattern" in schema:
+            return "a name in lower-case letters, digits, hyphens and underscores"
         case "boolean":
             return "true or false"
         case "string" if "maxLength" in schema:

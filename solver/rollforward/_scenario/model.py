@@ -9,6 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from rollforward import _limits as limits
 from rollforward._scenario.evolution import Settings, first_keys, later
+from rollforward._scenario.registry import MOST_OPTIONS, OPTION_NAME, STRATEGY_NAME
 
 Point = Annotated[list[float], Field(min_length=3, max_length=3)]
 Index = Annotated[int, Field(ge=0, le=10**8)]
@@ -27,6 +28,9 @@ CycleOrLast = Annotated[
     Annotated[Index, Tag("<number>")] | Annotated[Literal["last"], Tag("<text>")],
     Discriminator(lambda value: "<text>" if value == "last" else "<number>"),
 ]
+OPTION_CHARACTERS = 200
+OptionName = Annotated[str, Field(pattern=f"^{OPTION_NAME}$")]
+OptionValue = bool | int | float | Annotated[str, Field(max_length=OPTION_CHARACTERS)]
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -235,12 +239,14 @@ class AutoSettings(Settings):
 class RecoverySettings(Settings):
     """What the solver does after a fault."""
 
-    strategy: Literal["lrb", "grb", "min", "mean", "own", "none", "fixed", "checkpoint", "auto"] = (
-        Field(
-            "lrb",
-            description="Re-couple at κ times a bound (lrb, grb, min, mean, own), after fixed "
-            "counts, or with nothing to tune (auto); roll back to a checkpoint; or go on (none).",
-        )
+    strategy: str = Field(
+        "lrb",
+        pattern=f"^{STRATEGY_NAME}$",
+        description="Re-couple at κ times a bound (lrb, grb, min, mean, own), after fixed counts, "
+        "or with nothing to tune (auto); roll back to a checkpoint; go on (none); or a plug-in's.",
+    )
+    options: dict[OptionName, OptionValue] = later(
+        {}, max_length=MOST_OPTIONS, description="The options that a plug-in's strategy declares."
     )
     kappa: float = Field(1.0, gt=0, description="The safety factor κ on the bound.")
     superman: int = Field(
