@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,17 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Floats:
         raise MemoryError(f"no room for {count:,} values") from error
     zeros: Floats = np.frombuffer(pages, dtype, count).reshape(shape)
     return zeros
+
+
+def release(scratch: Floats) -> None:
+    """Let the system have the pages of an array from `aligned_zeros`, until its next use.
+
+    Each value is then zero or what it was.
+    """
+    owner: Any = scratch
+    while not isinstance(owner, mmap.mmap):
+        owner = owner.obj if isinstance(owner, memoryview) else owner.base
+    owner.madvise(mmap.MADV_DONTNEED)
 
 
 def interleave(by_block: np.ndarray, fill: float | None = None) -> np.ndarray:

@@ -54,7 +54,10 @@ def refine(
     coarse: Annotated[Grouped, DOUBLE],
     squares: Annotated[Matrix, DOUBLE],
 ) -> None:
-    """u += weight·step and e = 0; then COLLECT and RESTRICT, with the inner residual kept in r."""
+    """u += weight·step and e = 0; then COLLECT and RESTRICT, with the inner residual kept in r.
+
+    If the restriction is not wanted, `coarse` may be a single group, which stays in the cache.
+    """
     size, slabs = level.size, level.surface.slabs
     pace, residual = pace_for(level, INTERPOLATE | COLLECT | RESTRICT), shifted(level.residual, 0)
     squares[:] = 0.0
@@ -67,7 +70,7 @@ def refine(
             cursor = begun
             # Both groups go through each slab in turn, since they share the singles' cache lines.
             for index in range(halves * pair, min(halves * (pair + 1), len(level.u))):
-                group, below = group_of(level, index), shifted(coarse[index], 0)
+                group, below = group_of(level, index), shifted(coarse[index % len(coarse)], 0)
                 half = index % halves * LANES
                 e, r = shifted(defect.e[pair], half), shifted(defect.r[pair], half)
                 step = shifted(defect.step[pair], half)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollforward._arrays import Floats
-from rollforward._grids.storage import aligned_zeros, from_singles, interleave, to_singles
+from rollforward._grids.storage import aligned_zeros, from_singles, interleave, release, to_singles
 from rollforward._kernels.krylov import Counted, combine, search_products
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.domain import Domain
@@ -71,7 +71,22 @@ class ConjugateGradients(Multigrid):
             and patching.condition_numbers.max() < _WORST_FOR_SINGLES
             and stiffness.max() < _RANGE_FOR_SINGLES * stiffness.min()
         )
+        if single:
+            self._release_coarse_levels()
         return Refinement(self.levels, self._solve_level_0, single=single, restricts=False)
+
+    def _release_coarse_levels(self) -> None:
+        """Beside singles, only full multigrid uses the doubles between level 0 and the finest."""
+        for level in self.levels[1:-1]:
+            release(level.values.u)
+            release(level.values.f)
+
+    def start_from_coarse_levels(self) -> None:
+        for idle in (self._level.values.u, self._level.values.f, self._direction):
+            release(idle)
+        super().start_from_coarse_levels()
+        if self._direction.dtype == np.float32:
+            self._release_coarse_levels()
 
     def restart(self) -> None:
         self._last = None

@@ -90,7 +90,8 @@ class Refinement:
         scales = np.where(finest.lattices.inverse, self.scale, 0.0)
         defect = Defect(values.u, values.f, step, scales)
         with finest.collecting(restricted_to=below if self._restricts else None):
-            refine(finest.lattices, defect, weight, below.values.f, finest.squares)
+            coarse = below.values.f if self._restricts else below.values.f[:1]
+            refine(finest.lattices, defect, weight, coarse, finest.squares)
         self._posed_at = finest.changes
 
     def solve_level_0(self) -> None:

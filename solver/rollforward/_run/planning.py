@@ -23,7 +23,9 @@ _SETUP_CYCLES = 3
 _FACTORS = {"cube": 0.135, "shell": 0.2, "file": 0.35, "robust": 0.11}  # typical gain of one cycle
 
 # Fitted to engineers' meshes by benchmarks/real_meshes.
-_KRYLOV_BYTES = {"double": 24, "mixed": 4}  # for each copy of a node
+_KRYLOV_BYTES = {"double": 24, "mixed": 8}  # for each copy of a node
+_BYTES_TO_READ = 12e6
+_BYTES_A_BLOCK = 2500
 _ROWS_A_NODE = 1.5  # with the coarser levels, and the nodes that patches share with good blocks
 _ENTRIES_A_ROW = 4.0  # 2 in thin layers, 10 in slivers
 _BYTES_A_ROW = 20
@@ -81,6 +83,7 @@ def memory_needed(scenario: Scenario, mesh: Mesh | None) -> int:
     patches = _patches(scenario, mesh)
     copies = size.blocks * math.comb(round(_block_side(size)) + 3, 3)
     more: float = _KRYLOV_BYTES[scenario.solver.precision] * copies
+    more += (_BYTES_TO_READ + _BYTES_A_BLOCK * size.blocks) * scenario.processes
     more += size.dofs * (_BYTES_A_ROW * patches.rows + _BYTES_AN_ENTRY * patches.entries)
     return size.memory_bytes + round(more)
 
