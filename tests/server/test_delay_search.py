@@ -37,10 +37,22 @@ def test_a_retried_twin_gives_the_studys_runs_their_delays(site):
         assert site.get(f"runs/{run['id']}")["delay"] == run["delay"] is not None
 
 
-def test_another_solver_version_is_no_twin(laptop):
-    twin = laptop.submit(TINY, name="twin")
-    events = laptop.solve(twin)
+def by_older_solver(site, run_id):
+    events = site.solve(run_id)
     next(it for it in events if isinstance(it, Started)).provenance["solver_version"] = "older"
-    laptop.store(twin, events)
+    site.store(run_id, events)
+
+
+def test_another_solver_version_is_no_twin(laptop):
+    by_older_solver(laptop, laptop.submit(TINY, name="twin"))
     laptop.finished(FAULTY, name="hit")
     assert delays(laptop) == [("hit", None), ("twin", 0)]
+
+
+def test_a_study_warns_if_it_spans_an_upgrade(laptop):
+    study = laptop.post("studies", FAULTY)
+    by_older_solver(laptop, study["runs"][0]["id"])
+    page = f"http://localhost/studies/{study['id']}"
+    assert "versions of the solver" not in laptop.api.get(page).text
+    laptop.work()
+    assert "2 versions of the solver" in laptop.api.get(page).text

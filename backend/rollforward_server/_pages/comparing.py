@@ -17,6 +17,7 @@ from rollforward_server._services.search import RunQuery, search_runs
 from rollforward_server._services.stream import latest_event
 from rollforward_server._services.studies import get_study
 from rollforward_server._services.views import StudyRun
+from rollforward_server._storage.twins import solver_versions
 from rollforward_ui import (
     MOST_DISTRIBUTIONS,
     Against,
@@ -94,6 +95,8 @@ def study_page(
         study = get_study(session, id)
         variants = variants_of(session, id) if study.axes else []
         link = linker(session, variants, root)
+        numbers = numbers_of(session, [member.id for member in study.runs])
+        versions = set(solver_versions(session, list(numbers.values())).values())
         names = name_meshes(session, variants)
         if MESH in study.axes:
             study.axes[MESH] = [names.get(path, path) for path in study.axes[MESH]]
@@ -117,6 +120,7 @@ def study_page(
         dofs={member.dofs for member in study.runs if member.dofs},
         struck=[member for member in study.runs if member.struck],
         lost_twins=[it for it in study.runs if it.id in twins and it.status in _NO_RESULT],
+        versions=len(versions),
         overlay=overlay,
         layout=layout,
         sweep_parts=[part for sweep in sweeps for part in sweep_parts(sweep, link)],

@@ -57,7 +57,7 @@ def find_twins(session: Session, run_ids: Collection[str]) -> dict[str, str]:
     # Asked for the status too, SQLite might walk all converged runs.
     candidates = session.scalars(equal.options(defer(Run.scenario), defer(Run.given))).all()
     faults = recoveries_of(session, [other.number for other in candidates])
-    versions = _solver_versions(session, [run.number for run in (*wanted, *candidates)])
+    versions = solver_versions(session, [run.number for run in (*wanted, *candidates)])
     usable = defaultdict(list)
     for other in candidates:
         if other.status == "converged" and not faults[other.number]:
@@ -122,7 +122,7 @@ def _twin_hash(run: Run) -> str:
     return content_hash(calm, calm.mesh.path and PurePosixPath(calm.mesh.path).stem)
 
 
-def _solver_versions(session: Session, numbers: Collection[int]) -> dict[int, str | None]:
+def solver_versions(session: Session, numbers: Collection[int]) -> dict[int, str | None]:
     started = select(RunEvent.run_number, RunEvent.body).filter_by(kind="started")
     return {
         number: json.loads(body)["provenance"].get("solver_version")
