@@ -32,7 +32,7 @@ _ORDERS: dict[str, Callable[[Any, Any], ColumnElement[bool]]] = {
 _KEYS = [*settings_of(Scenario(faults=[Fault()])), *STATE_KEYS]
 _OMITTED = dict(omitted_defaults(Scenario(faults=[Fault()])))
 _LISTS = re.compile(r"tag|word|faults\.\d+\.(at|subdomains)|problem\.neumann|output\.field_cycles")
-_TEXTS = ("name", "owner", "target", "tag", "word", "mesh_name")
+_TEXTS = ("name", "owner", "target", "tag", "word", "mesh_name", "recovery.strategy")
 _LAST_CHARACTER = "\U0010ffff"
 _facet = aliased(Facet, name="facet")
 

@@ -179,7 +179,9 @@ def _draft(
         scenario=scenario.model_dump(mode="json"),
         given=scenario.model_dump(mode="json", exclude_unset=True) if given is None else given,
         content_hash=hash_of(scenario),
-        reusable_by=solver_version() if is_deterministic(scenario) else None,
+        reusable_by=solver_version(scenario.recovery.strategy)
+        if is_deterministic(scenario)
+        else None,
         owner=order.caller.name,
         target=order.target,
         processes=scenario.processes,

@@ -1,13 +1,13 @@
 """Tables about one run."""
 
 from rollforward._records.observations import clock_unit, on_one_scale
-from rollforward._records.results import Result
+from rollforward._records.results import Recovery, Result
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import decimals, duration, scientific
 
 _ENDINGS = {
-    "bound": "η fell below κσ",
-    "count": "the fixed count",
+    "bound": "the strategy's rule",
+    "count": "the count of cycles",
     "stall": "a stall at rounding level",
     "forecast": "no more to gain",
     "fault": "another fault",
@@ -27,6 +27,11 @@ def _lost(subdomains: list[int]) -> Cell:
     return Cell(listed.value, f"{len(subdomains):,} (no. {listed.text})" if subdomains else "0")
 
 
+def _ending(recovery: Recovery) -> str | None:
+    has_threshold = recovery.ended_by == "bound" and recovery.sigma is not None
+    return "η fell below κσ" if has_threshold else _ENDINGS.get(recovery.ended_by)
+
+
 def recovery_table(result: Result) -> Table:
     """The strategy's own figures, if it has any, come last."""
     own = list(dict.fromkeys(name for each in result.recoveries for name in each.figures))
@@ -41,7 +46,7 @@ def recovery_table(result: Result) -> Table:
             each.faulty_cycles,
             each.healthy_cycles,
             Cell(span := max(each.end - each.start, 0.0), decimals(span)),
-            Cell(each.ended_by, _ENDINGS.get(each.ended_by)),
+            Cell(each.ended_by, _ending(each)),
             *map(each.figures.get, own),
         ]
         for each in result.recoveries

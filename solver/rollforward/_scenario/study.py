@@ -12,12 +12,11 @@ from rollforward._scenario.axes import axes_of, check_size, describe
 from rollforward._scenario.checking import to_scenario
 from rollforward._scenario.identity import content_hash
 from rollforward._scenario.model import RandomFaults, RecoverySettings, Scenario
+from rollforward._scenario.plugins import look_up
 from rollforward._scenario.tables import Table, plain_table, set_key, split_key
 
 Role = Literal["fault-free", "no-recovery", "variant"]
 _LONGEST_NAME = 200
-_IDLE_WITHOUT_FAULTS = ("lrb", "grb", "min", "mean", "own", "none", "fixed", "auto")
-"""Checkpoints cost time even when nothing fails, and so may a plug-in."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,10 @@ def twins_of(scenario: Scenario) -> dict[Role, Scenario]:
 
 def is_own_twin(scenario: Scenario) -> bool:
     """Whether it has no fault, and does not pay for being ready for one."""
-    return not scenario.has_faults and scenario.recovery.strategy in _IDLE_WITHOUT_FAULTS
+    if scenario.has_faults:
+        return False
+    strategy = look_up(scenario.recovery.strategy)
+    return strategy is not None and not strategy.prepares
 
 
 def _with_twins(
