@@ -52,7 +52,9 @@ def test_a_sweep_over_any_two_axes(tab, server):
     text = tab.download(tab.table("sweep").get_by_text("CSV")).decode("utf-8-sig")
     saved = [float(row["delay"]) for row in csv.DictReader(io.StringIO(text))]
     assert saved == [*wanted[0], *wanted[1]]
-    assert rb"\bfseries" in tab.download(tab.table("sweep").get_by_text("LaTeX"))
+    latex = tab.download(tab.table("sweep").get_by_text("LaTeX"))
+    assert (rb"\bfseries" in latex) == (least < second)
+    assert b"At recovery.superman = 4." in latex
     tab.audit()
 
 

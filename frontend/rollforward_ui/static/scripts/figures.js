@@ -122,5 +122,18 @@ document.addEventListener("click", ({ target }) => {
   if (!(target instanceof HTMLElement) || !target.dataset.save) return;
   save(/** @type {HTMLElement} */ (target.closest("[data-figure]")), target.dataset.save);
 });
+// Printing leaves no time to draw again, so each drawing is scaled to the paper's width.
+addEventListener("beforeprint", () => {
+  for (const plot of drawn.keys()) {
+    for (const layer of plot.querySelectorAll(".main-svg")) {
+      const [width, height] = ["width", "height"].map((name) => layer.getAttribute(name));
+      layer.setAttribute("viewBox", `0 0 ${width} ${height}`);
+      plot.style.setProperty("--shape", `${width} / ${height}`);
+    }
+  }
+});
+addEventListener("afterprint", () => {
+  for (const layer of document.querySelectorAll(".main-svg")) layer.removeAttribute("viewBox");
+});
 systemIsDark.addEventListener("change", drawFigures);
 drawFigures();
