@@ -89,9 +89,10 @@ def test_a_comparison_of_200_runs(site):
     site.post(f"api/v1/studies/{study['id']}/cancel").raise_for_status()
     ids = [run["id"] for run in site.get(f"api/v1/studies/{study['id']}").json()["runs"]]
     assert len(ids) == 200
-    reply = site.get("compare", params={"run": ids}, follow_redirects=True)
-    assert reply.status_code == 200
-    assert all(each in reply.text for each in ids)
+    for named in (ids, ids[0] + ".1" * 199):  # In full, and as the pages shorten it.
+        reply = site.get("compare", params={"run": named}, follow_redirects=True)
+        assert reply.status_code == 200
+        assert all(each in reply.text for each in ids)
     export = site.get("api/v1/export", params={"run": ids, "format": "csv"})
     assert len(export.raise_for_status().text.splitlines()) == 201
 
