@@ -23,6 +23,23 @@ TIMEOUT = 3
 # On three ranks, each holds two of its six subdomains.
 SMALL = tiny(mesh=SMALLEST, solver={"tolerance": 1e-9, "pre_smoothing": 1, "post_smoothing": 1})
 SPREAD = SMALL | {"ranks": 3}
+PLUGIN = """
+import numpy as np
+from rollforward.recovery import bound
+
+@bound("median")
+def median(survivors):
+    return float(np.median(survivors))
+"""
+# The first rank to start stops before it has met its keeper.
+EARLY_STOP = """
+import contextlib, os, signal, sys
+
+if "rollforward._cluster.rank" in sys.orig_argv[:4]:
+    with contextlib.suppress(FileExistsError):
+        os.mkdir("stopped")
+        os.kill(os.getpid(), signal.SIGSTOP)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +60,15 @@ def server(tmp_path_factory, hosts):
         targets[f"{name}-held"] = targets[name] | {"setup": [*targets[name]["setup"], Gate.SETUP]}
     targets["unsupervised"] = targets["mpich-held"] | {"relaunch": False, "spare_hosts": 0}
     targets["one-host"] = targets["mpich"] | {"nodes": 1, "spare_hosts": 0}
+    (folder / "sitecustomize.py").write_text(EARLY_STOP)
+    (folder / "median.py").write_text(PLUGIN)
+    stopping = [*targets["mpich"]["setup"], f"export PYTHONPATH={folder}"]
+    targets["stopping"] = targets["one-host"] | {"setup": stopping}
     targets["no-pmi"] = targets["mpich"] | {"launch": "srun --mpi=none"}
     targets["no-python"] = targets["mpich"] | {"python": "/no/such/python"}
     (folder / "targets.toml").write_text(tomli_w.dumps(targets))
-    with LiveServer(folder, env=hosts.env, targets_file=folder / "targets.toml") as server:
+    env = hosts.env | {"ROLLFORWARD_PLUGINS": str(folder / "median.py")}
+    with LiveServer(folder, env=env, targets_file=folder / "targets.toml") as server:
         yield server
 
 
@@ -170,6 +192,22 @@ def test_a_kill_under_mpich_on_one_host(server):
     result = Run(server, "one-host", scenario).result()
     assert_as_if_erased(result, fault(2, subdomains=[0, 1, 2]))
     assert len(result.relaunches) == 1
+
+
+def test_a_rank_stopped_at_its_start_is_noticed_and_new_ranks_find_a_plug_in(server):
+    keys = {
+        "ranks": 2,
+        "faults": [fault(2, rank=0, mode="kill")],
+        "recovery": {"strategy": "median"},
+    }
+    run = Run(server, "stopping", SMALL | keys)
+    result = run.result()
+    assert_recovered(result)
+    stop, _ = result.relaunches
+    assert (stop.step, stop.detect_seconds) == (0, TIMEOUT)
+    assert "was stopped" in stop.cause
+    assert [each.strategy for each in result.recoveries] == ["median"]
+    assert 'data-table="relaunches"' in server.api.get(f"{server.url}/runs/{run.id}").text
 
 
 def test_cancelling_frees_the_shared_memory(server, hosts):

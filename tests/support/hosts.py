@@ -23,6 +23,7 @@ from tests.support.waiting import wait_for
 HEAD = "head"
 _SLURM_CONF = "/run/slurm/slurm.conf"  # on the hosts only, so that it leads nowhere from outside
 _CLIENTS = ("sbatch", "squeue", "scancel", "sacct", "sinfo", "scontrol", "srun")
+_SLURMD_LISTENS = f":{6818:04X} 00000000:0000 0A"
 _SERVICES = {"bash", "munged", "slurmd", "slurmctld", "slurmscriptd"}
 _CONFIGURATION = """\
 ClusterName=hosts
@@ -220,6 +221,9 @@ class Hosts:
         # Its own view of /sys, where UCX looks for the network's cards.
         self.on(name, "mount", "-t", "sysfs", "sys", "/sys")
         holder.stdin.write(b"cabled\n")
+        if name != HEAD:  # Slurm may never have noticed the crash, and send a job at once.
+            sockets = Path(f"/proc/{holder.pid}/net/tcp")
+            wait_for(lambda: _SLURMD_LISTENS in sockets.read_text(), f"slurmd on {name}")
 
     def _first_process(self, name):
         return psutil.Process(self._holders[name].pid).children()[0]

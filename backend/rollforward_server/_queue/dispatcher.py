@@ -30,7 +30,9 @@ _log = logging.getLogger(__name__)
 
 class Dispatcher:
     def __init__(self, archive: Archive, claims: Claims, launcher: Launcher) -> None:
-        self._archive, self._claims, self._launcher = archive, claims, launcher
+        self._archive = archive
+        self._claims = claims
+        self._launcher = launcher
         self._followers: dict[str, Follower] = {}
         self._unfinished = select(Run).where(
             Run.status.in_(ACTIVE), Run.worker_id == claims.me.id, Run.target == claims.target
@@ -63,9 +65,9 @@ class Dispatcher:
             return self._claims.claim(session)
 
     def _launch(self, run: Run) -> None:
-        if run.steps and run.reusable_by != solver_version():
-            raise LaunchError("The run was interrupted, and the solver has changed since.")
         scenario = runnable_scenario(self._archive.settings, run.scenario)
+        if run.steps and run.reusable_by != solver_version(scenario.recovery.strategy):
+            raise LaunchError("The run was interrupted, and the solver has changed since.")
         folder = RunFolder.create(self._archive.folder(run.id).path, scenario, run.id)
         job = self._launcher.start(folder, scenario)
         self._followers[run.id] = Follower(folder, job)

@@ -17,6 +17,7 @@ from rollforward._records.events import (
     Stepped,
     is_next_step,
 )
+from rollforward._run.provenance import version_in
 from rollforward_server._storage.columns import now
 from rollforward_server._storage.facets import index_state
 from rollforward_server._storage.packing import split_event
@@ -114,7 +115,7 @@ def _summarise(session: Session, run: Run, event: Event) -> None:
             run.dofs = event.dofs
             run.subdomains = event.subdomains
             run.setup_seconds = event.setup_seconds
-            if event.provenance.get("solver_version") != run.reusable_by:
+            if version_in(event.provenance) != run.reusable_by:
                 run.reusable_by = None
             mark_running(session, run)
         case Stepped():

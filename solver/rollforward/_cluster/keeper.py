@@ -45,9 +45,10 @@ class _Rank:
 
 
 class Keeper:
-    def __init__(self, supervisor: Link, host: str, beat: float) -> None:
+    def __init__(self, supervisor: Link, host: str, socket_name: str, beat: float) -> None:
         self._supervisor = supervisor
         self._host = host
+        self._socket_name = socket_name
         self._beat = beat
         self._lock = threading.Lock()
         self._launch = 0
@@ -75,13 +76,33 @@ class Keeper:
             self._kill_ranks(launch=-1)
 
     def _beat_and_watch(self) -> None:
+        beats_unseated = 0
         while True:
             time.sleep(self._beat)
             self._supervisor.tell("beat")
+            vacant = self._vacant[:1]
+            stragglers = self._stopped_on_the_way() if vacant else []
+            beats_unseated = beats_unseated + 1 if stragglers else 0
+            if beats_unseated >= BEATS:
+                self._supervisor.tell("stopped", rank=vacant[0], launch=self._launch)
+                for process in stragglers:
+                    with suppress(psutil.Error):
+                        process.kill()
             for rank in list(self._ranks.values()):
                 rank.beats_stopped = rank.beats_stopped + 1 if rank.status() in _STOPPED else 0
                 if rank.beats_stopped == BEATS:
                     self._report(rank, Message("stopped", {}))
+
+    def _stopped_on_the_way(self) -> list[psutil.Process]:
+        """This job's ranks that were stopped before they could ask for a seat."""
+        seated = {rank.process.pid for rank in list(self._ranks.values())}
+        found = []
+        for pid in set(psutil.pids()) - seated:
+            with suppress(psutil.Error):
+                process = psutil.Process(pid)
+                if process.status() in _STOPPED and self._socket_name in process.cmdline():
+                    found.append(process)
+        return found
 
     def _kill_ranks(self, launch: int) -> list[_Rank]:
         """From now on, only ranks of that launch are let in."""
@@ -165,7 +186,7 @@ def main(port: str, name: str, timeout: str) -> None:
     except OSError as error:
         sys.exit(f"{host} cannot reach the supervisor at {address[0]}, port {port}: {error}")
     supervisor.tell("hello", host=host, token=os.environ[TOKEN])
-    Keeper(supervisor, host, beat).serve(door)
+    Keeper(supervisor, host, name, beat).serve(door)
 
 
 if __name__ == "__main__":
