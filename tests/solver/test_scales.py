@@ -103,3 +103,17 @@ def test_bounds_hold_all_values_in_a_box(text):
     least, most = bounds(formula, low, high)
     values = formula.unchecked(*np.moveaxis(random.uniform(low, high, (40, 500, 3)), 2, 0))
     assert not ((values < least) | (values > most)).any()
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_single_precision_carries_k_to_its_limits(robust):
+    """A linear solution would not show it, since the first guess is exact for one."""
+    solver = {"preset": "fast", "robust": robust}
+    plain, *others = (
+        solve({"mesh": CUBE, "problem": {"coefficient": k}, "solver": solver})
+        for k in (1, 3e-22, 1e26)
+    )
+    for other in others:
+        assert other.status == "converged"
+        assert 3 < other.cycles <= plain.cycles + 1
+        assert other.error_max == pytest.approx(plain.error_max, rel=1e-8)

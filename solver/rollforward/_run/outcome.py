@@ -18,7 +18,7 @@ _DIVERGED = 1e20
 _MOST_CUT_SHORT = 20
 _GAIN = 0.9  # Less is no progress.
 _FEWEST_FLAT_CYCLES = 3
-_ROUNDING_ERRORS = 4  # Stalled solves on the cube, the shell and mesh files show up to 1.
+_ROUNDING_ERRORS = 4  # A row of A u rounds several terms.
 
 
 def _measure(result: Result, step: Step) -> float:
