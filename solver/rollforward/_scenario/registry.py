@@ -26,6 +26,7 @@ MOST_OPTIONS = 32
 _PACKAGE = str(Path(__file__).parents[1])
 _OPTION_TYPES = (bool, int, float, str)
 _DECOUPLING_KEYS = ("kappa", "superman", "criterion", "estimator_cost")
+_PICKLED = "<dynamic-code>"  # the file that cloudpickle gives a script's code in another process
 _LONGEST_CAUSE = 500
 
 
@@ -83,6 +84,8 @@ def describe_error(error: BaseException, place: str) -> str | None:
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if Path(frame.filename).is_relative_to(place):
             return _described(error, frame.filename, frame.lineno)
+        if frame.filename == _PICKLED:
+            return _described(error, place, frame.lineno)
     return None
 
 

@@ -2,11 +2,10 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, get_type_hints
+from typing import TypeVar, get_type_hints
 
 from pydantic import Field
 
-from rollforward._arrays import Floats
 from rollforward._scenario.registry import register
 from rollforward.recovery._plan import Plan
 from rollforward.recovery._strategy import Strategy
@@ -89,18 +88,20 @@ def bound(name: str) -> Callable[[Function], Function]:
             for key, parameter in list(inspect.signature(function).parameters.items())[1:]
         }
 
-        def sigma(survivors: Floats, chosen: dict[str, Any]) -> float:
-            return float(function(survivors, **chosen))
-
-        class Bound(Strategy):
-            def recover(self, fault: Fault) -> Plan:
-                survivors = fault.survivors
-                return Plan(sigma=sigma(survivors, vars(self)) if len(survivors) else None)
-
-        register(name, Bound, options, definition=function, keys=None, prepares=False)
+        kind = type("Bound", (_Bound,), {"_function": staticmethod(function)})
+        register(name, kind, options, definition=function, keys=None, prepares=False)
         return function
 
     return decorate
+
+
+class _Bound(Strategy):
+    _function: Callable[..., float]
+
+    def recover(self, fault: Fault) -> Plan:
+        if not len(fault.survivors):
+            return Plan()
+        return Plan(sigma=float(self._function(fault.survivors, **vars(self))))
 
 
 def _need_text(name: object, decorator: str) -> None:
