@@ -34,7 +34,7 @@ def stream(u: Floats, f: Floats) -> None:
 
 
 def multigrid_on(mesh_table: dict[str, Any]) -> Multigrid:
-    scenario = load_scenario({"mesh": mesh_table})
+    scenario = load_scenario({"mesh": mesh_table, "solver": {"robust": False}})
     return serial_multigrid(scenario, build_mesh(scenario))
 
 
