@@ -26,6 +26,13 @@ def test_a_tolerance_below_rounding_ends_the_solve_soon(solver):
     assert float(level) == pytest.approx(min(values) / values[0], rel=0.05, abs=0)
 
 
+@pytest.mark.parametrize("tolerance", [2e-16, 1e-16, 1e-18])
+def test_the_robust_solver_claims_no_digits_beyond_double_precision(tolerance):
+    result = run({"robust": True, "tolerance": tolerance})
+    assert (result.status, result.cycles < 30) == ("not_converged", True)
+    assert "rounding level" in result.reason
+
+
 def test_slow_convergence_is_no_stall():
     result = run({"smoother": "jacobi", "relaxation": 1e-4, "max_cycles": 40})
     assert result.history[-1].estimate > 0.9 * result.history[-20].estimate

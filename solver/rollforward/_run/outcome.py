@@ -15,6 +15,7 @@ from rollforward._run.context import RunContext
 from rollforward._run.fields import save_fields
 
 _DIVERGED = 1e20
+_EPSILON = float(np.finfo(float).eps)
 _MOST_CUT_SHORT = 20
 _GAIN = 0.9  # Less is no progress.
 _FEWEST_FLAT_CYCLES = 3
@@ -39,10 +40,18 @@ def ending(run: RunContext) -> tuple[Status, str | None] | None:
             "each cut short by the next fault"
         )
     found = verdict(result)
+    solver = result.scenario.solver
+    last = _measure(result, result.history[-1])
+    # A step of conjugate gradients can dip below what u is able to hold.
+    if run.settings.robust and solver.tolerance < _EPSILON and 0 < last < _target(result):
+        return "not_converged", (
+            f"the {solver.criterion} has reached rounding level, at "
+            f"{last / _measure(result, result.history[0]):.2g} of its first value; double "
+            f"precision cannot vouch for a tolerance below {_EPSILON:.2g}"
+        )
     if found and found != _out_of_cycles(result):
         return found
     if (lowest := _flat_at(result)) and _is_rounding(run, result.history[-1].residual):
-        solver = result.scenario.solver
         level = lowest / _measure(result, result.history[0])
         return "not_converged", (
             f"the {solver.criterion} has stalled at rounding level, at {level:.2g} of its first "
@@ -81,7 +90,7 @@ def _is_rounding(run: RunContext, residual: float | None) -> bool:
     norms = np.sqrt(grid.by_block(np.einsum("gnl,gnl->gl", u, u)))
     squares = np.array([np.square(diagonals * norms).sum()])
     run.comm.allreduce(squares)
-    noise = np.finfo(float).eps * math.sqrt(squares[0] / max(run.multigrid.unknowns, 1))
+    noise = _EPSILON * math.sqrt(squares[0] / max(run.multigrid.unknowns, 1))
     return residual is not None and bool(residual <= _ROUNDING_ERRORS * noise)
 
 

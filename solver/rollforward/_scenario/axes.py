@@ -7,10 +7,11 @@ from typing import Any
 
 from rollforward import _limits as limits
 from rollforward._errors import Mistake, ScenarioError
-from rollforward._scenario.checking import refuse, shown, tidy
+from rollforward._scenario.checking import refuse
 from rollforward._scenario.keys import schema_at, unknown_key
 from rollforward._scenario.ranges import WORDS, spell_range, values_in
 from rollforward._scenario.tables import Table, count_values, dotted, flatten, split_key
+from rollforward._scenario.tidying import shown, tidy
 
 _LONGEST_LABEL = 200
 

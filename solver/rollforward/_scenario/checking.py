@@ -15,9 +15,7 @@ from rollforward._scenario.keys import (
 from rollforward._scenario.model import FORMS, Scenario
 from rollforward._scenario.strategies import with_strategy_checked
 from rollforward._scenario.tables import dotted, plain_table
-from rollforward._scenario.tidying import MOST_MISTAKES, explain, shown, tidy
-
-__all__ = ["refuse", "shown", "tidy", "to_scenario"]
+from rollforward._scenario.tidying import MOST_MISTAKES, explain, tidy
 
 
 def to_scenario(table: Mapping[str, Any], *, stored: bool = False) -> Scenario:
