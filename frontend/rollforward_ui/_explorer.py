@@ -4,15 +4,19 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from rollforward._records.observations import (
+from rollforward._facade.records import (
+    LEVELS,
     METRICS,
+    SEED,
     Observation,
+    free_keys,
+    frozen,
+    is_choice,
     metric_named,
     metrics_of,
+    summarise,
 )
-from rollforward._records.statistics import LEVELS, SEED, free_keys, frozen, is_choice, summarise
-from rollforward._scenario.identity import content_hash, is_deterministic
-from rollforward._scenario.study import is_own_twin
+from rollforward._facade.scenarios import content_hash, is_deterministic, is_own_twin
 from rollforward_ui._figures.means import MOST_COLOURS, MOST_PANELS, Plan, in_order, mean_plots
 from rollforward_ui._samples import cautions, spelled
 from rollforward_ui._tables.summaries import Link, group_table, no_link, order_table, pair_table

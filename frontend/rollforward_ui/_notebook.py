@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from rollforward._errors import ScenarioError
-from rollforward._records.results import Result
-from rollforward._records.statistics import summarise
+from rollforward import ScenarioError
+from rollforward._facade.records import Result, summarise
 from rollforward_ui._explorer import NOTHING, Explorer
 from rollforward_ui._figures import comparison, convergence
 from rollforward_ui._runs import Run, runs_of

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rollforward._records.observations import Observation
+from rollforward._facade.records import Observation
 from rollforward_ui._figures import Figure
 from rollforward_ui._overlay import Overlay
 from rollforward_ui._runs import Run

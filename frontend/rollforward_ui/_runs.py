@@ -6,12 +6,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rollforward._arrays import Floats
-from rollforward._records.events import Event, Sliced, Started, Stepped, unpack
-from rollforward._records.observations import Observation, clock_unit, varied_keys
-from rollforward._records.results import Result, Summary
-from rollforward._scenario.model import Scenario
-from rollforward._scenario.study import is_own_twin
+from rollforward._facade.records import (
+    Event,
+    Floats,
+    Observation,
+    Result,
+    Sliced,
+    Started,
+    Stepped,
+    Summary,
+    clock_unit,
+    unpack,
+    varied_keys,
+)
+from rollforward._facade.scenarios import Scenario, is_own_twin
 from rollforward_ui._text import MISSING, decimals, duration, number
 
 if TYPE_CHECKING:

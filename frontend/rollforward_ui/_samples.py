@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rollforward._records.statistics import Estimate, Group, Statistics
+from rollforward._facade.records import Estimate, Group, Statistics
 from rollforward_ui._text import MISSING, decimals, number, setting
 
 BEST = (

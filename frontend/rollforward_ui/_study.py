@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rollforward._records.observations import Observation
-from rollforward._records.statistics import LEVELS, summarise
+from rollforward._facade.records import LEVELS, Observation, summarise
 from rollforward_ui._figures import Figure, delay_map
 from rollforward_ui._figures.means import MOST_COLOURS, Plan, mean_plots
 from rollforward_ui._sweep import Axes, Sweep

@@ -5,8 +5,15 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-from rollforward._records.observations import Observation
-from rollforward._records.statistics import SEED, Group, frozen, gathered, is_choice, summarise
+from rollforward._facade.records import (
+    SEED,
+    Group,
+    Observation,
+    frozen,
+    gathered,
+    is_choice,
+    summarise,
+)
 from rollforward_ui._samples import NO_BASELINE, cautions, file_stem, group_text, lacks_baseline
 from rollforward_ui._text import setting
 

@@ -26,7 +26,7 @@ def block(language):
 def load(tmp_path):
     def save_and_load(code):
         (tmp_path / "mine.py").write_text(code)
-        plugins.add_file(str(tmp_path / "mine.py"))
+        plugins.add_plugin(str(tmp_path / "mine.py"))
 
     return save_and_load
 

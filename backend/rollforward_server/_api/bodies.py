@@ -8,9 +8,8 @@ from fastapi import Depends, Header, Query, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
-from rollforward._errors import ScenarioError
-from rollforward._limits import MESH_FILE_BYTES
-from rollforward._scenario.reading import parse_text
+from rollforward import ScenarioError
+from rollforward._facade.scenarios import MESH_FILE_BYTES, parse_text
 from rollforward_server._api.access import Member, TheArchive, Viewer
 from rollforward_server._api.gate import IS_UPLOAD
 from rollforward_server._services.submitting import Order
@@ -84,7 +83,7 @@ async def _saved(request: Request, file: Path) -> Path:
 
 
 def _join(parts: list[UploadFile], file: Path) -> None:
-    from rollforward._meshes.formats.packing import zipped
+    from rollforward._facade.meshes import zipped
 
     names = [(part.filename or "")[-200:] for part in parts]
     if not parts or not all(map(str.isprintable, names)) or len(set(names) - {""}) < len(names):

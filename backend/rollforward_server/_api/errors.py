@@ -12,8 +12,8 @@ from sqlalchemy.exc import OperationalError, TimeoutError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from rollforward._errors import Mistake as ScenarioMistake
-from rollforward._errors import ScenarioError
+from rollforward import ScenarioError
+from rollforward._facade.scenarios import Mistake as ScenarioMistake
 from rollforward_server._services.errors import Refusal
 
 _MOST_MISTAKES = 50

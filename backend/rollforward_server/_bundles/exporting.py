@@ -5,8 +5,8 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from sqlalchemy import select
 
-from rollforward._run.folder import Order
-from rollforward._scenario.model import Scenario
+from rollforward._facade.jobs import Order
+from rollforward._facade.scenarios import Scenario
 from rollforward_server._bundles.format import (
     EVENTS,
     MANIFEST,

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
-from rollforward._records.events import (
+from rollforward._facade.records import (
     Event,
     FaultSliced,
     Finished,

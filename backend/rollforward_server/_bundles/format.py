@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
-from rollforward._run.folder import RunFolder
+from rollforward._facade.jobs import RunFolder
 from rollforward_server._services.views import Note, Tags
 
 BUNDLE_FORMAT = 1

@@ -6,9 +6,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from pydantic import ValidationError
 
-from rollforward._errors import ScenarioError
-from rollforward._run.folder import RunFolder
-from rollforward._scenario.model import Scenario
+from rollforward import ScenarioError
+from rollforward._facade.jobs import RunFolder
+from rollforward._facade.scenarios import Scenario
 from rollforward_server._bundles.format import EVENTS, FIELDS, LOG, ORDER
 
 
@@ -50,8 +50,7 @@ def pack_folders(parent: Path, out: IO[bytes]) -> None:
 
 def _add_mesh(bundle: ZipFile, mesh: Path, inside: str) -> None:
     """A mesh of several files goes as one zip file."""
-    from rollforward._meshes.formats.contents import MeshError
-    from rollforward._meshes.formats.packing import packed
+    from rollforward._facade.meshes import MeshError, packed
 
     try:
         whole = packed(mesh) if mesh.is_file() else None

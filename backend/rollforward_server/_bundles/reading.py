@@ -6,10 +6,9 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rollforward._errors import ScenarioError
-from rollforward._run.folder import FOLDER_FORMAT
-from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.model import Scenario
+from rollforward import ScenarioError
+from rollforward._facade.jobs import FOLDER_FORMAT
+from rollforward._facade.scenarios import Scenario, to_scenario
 from rollforward_server._bundles.foreign_events import checked_events
 from rollforward_server._bundles.format import (
     BUNDLE_FORMAT,

@@ -4,9 +4,8 @@ import io
 import json
 from typing import IO, Any, Literal
 
-from rollforward._records.observations import Observation, on_one_scale, own_figures, settings_of
-from rollforward._records.results import Step
-from rollforward._scenario.model import Scenario
+from rollforward._facade.records import Observation, Step, on_one_scale, own_figures, settings_of
+from rollforward._facade.scenarios import Scenario
 from rollforward_server._bundles.selection import Selection
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.runs import get_runs

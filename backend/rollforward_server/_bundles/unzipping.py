@@ -11,7 +11,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from pydantic import BaseModel, ValidationError
 
-from rollforward._errors import ScenarioError
+from rollforward import ScenarioError
 from rollforward_server._services.errors import TooLarge
 
 MAX_ITEM_BYTES = 64 * 2**20

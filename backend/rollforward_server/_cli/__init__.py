@@ -18,7 +18,9 @@ _WITH_PLUGINS = {"run", "study", "plan", "serve", "worker"}
 
 def _add_plugins(ctx: click.Context, option: click.Parameter, paths: tuple[str, ...]) -> None:
     for path in paths:
-        import_module("rollforward._scenario.plugins").add_file(path)
+        from rollforward._facade.scenarios import add_plugin
+
+        add_plugin(path)
 
 
 _PLUGIN = click.Option(

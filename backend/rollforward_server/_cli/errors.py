@@ -6,7 +6,7 @@ import click
 
 # By name, since importing them would slow every command; one that was raised is imported already.
 _BAD_INPUT = [
-    ("rollforward._errors", "ScenarioError"),
+    ("rollforward", "ScenarioError"),
     ("rollforward_server._settings", "SettingsError"),
     ("rollforward_server._storage.migration", "SchemaError"),
     ("rollforward_server._operations.backup", "BackupError"),

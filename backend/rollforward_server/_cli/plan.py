@@ -19,10 +19,8 @@ def plan(file: Path, changes: tuple[str, ...], as_json: bool) -> None:
     For a study, sizes are those of its largest run and the time is that of all its runs.
     The exit code is 2 if a run cannot fit into this machine's memory.
     """
-    from rollforward._run.planning import plan_run
-    from rollforward._scenario.checking import to_scenario
-    from rollforward._scenario.reading import apply_settings, read_table
-    from rollforward._scenario.study import plan_study
+    from rollforward._facade.jobs import plan_run
+    from rollforward._facade.scenarios import apply_settings, plan_study, read_table, to_scenario
     from rollforward_server._cli.terminal import amount_of_memory, columns
 
     table = apply_settings(read_table(file), changes)

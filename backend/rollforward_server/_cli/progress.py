@@ -5,16 +5,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rollforward._kernels.cache import is_cold
-from rollforward._records.events import Event, Noticed, Started, Stepped
-from rollforward._records.results import Result
+from rollforward._facade.jobs import is_cold
+from rollforward._facade.records import Event, Noticed, Result, Started, Stepped
 from rollforward_server._cli.results import status_of
 from rollforward_server._cli.terminal import figure, printable
 from rollforward_server._operations.signals import unwinding_on_termination
 
 if TYPE_CHECKING:
     from rollforward import StudyResult
-    from rollforward._scenario.study import StudyPlan
+    from rollforward._facade.scenarios import StudyPlan
     from rollforward_ui import Run
 
 _ROW = "{:>5}  {:<9}  {:>7}  {:>9}  {:>9}  {:>9}"

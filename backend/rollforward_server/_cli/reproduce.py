@@ -31,8 +31,8 @@ def reproduce(size: str, out: Path) -> None:
     `rollforward study`. The exit code is 0 if all runs converged, whatever the verdicts,
     1 if any did not, and 2 for bad input.
     """
-    from rollforward._records.results import Result
-    from rollforward._scenario.study import StudyPlan
+    from rollforward._facade.records import Result
+    from rollforward._facade.scenarios import StudyPlan
     from rollforward_server._cli.progress import watch_study
     from rollforward_server._cli.terminal import printable
     from rollforward_server._reproduce import reproduction

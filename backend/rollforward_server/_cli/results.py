@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from rollforward._records.results import Recovery, Result
+from rollforward._facade.records import Recovery, Result
 from rollforward_server._cli.terminal import columns, figure, printable
 
 if TYPE_CHECKING:
-    from rollforward._records.statistics import Statistics
+    from rollforward._facade.records import Statistics
     from rollforward_ui import Run
 
 

@@ -27,8 +27,7 @@ def run(file: Path, changes: tuple[str, ...], as_json: bool, out: Path | None) -
     and 2 for bad input.
     """
     import rollforward
-    from rollforward._scenario.checking import to_scenario
-    from rollforward._scenario.reading import apply_settings, read_table
+    from rollforward._facade.scenarios import apply_settings, read_table, to_scenario
     from rollforward_server._cli.progress import explain_first_start, print_event
     from rollforward_server._cli.results import result_table
     from rollforward_server._operations.signals import unwinding_on_termination

@@ -28,9 +28,8 @@ def study(file: Path, changes: tuple[str, ...], as_json: bool, report: Path | No
     such table: fault-free, no recovery, GRB and LRB. The exit code is 0 if all runs converged,
     1 if any did not, and 2 for bad input.
     """
-    from rollforward._records.statistics import SEED
-    from rollforward._scenario.reading import apply_settings, read_table
-    from rollforward._scenario.study import plan_study
+    from rollforward._facade.records import SEED
+    from rollforward._facade.scenarios import apply_settings, plan_study, read_table
     from rollforward_server._cli.progress import watch_study
     from rollforward_server._cli.results import means_table, study_table
     from rollforward_ui import time_unit

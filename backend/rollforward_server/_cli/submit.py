@@ -32,7 +32,7 @@ def submit(
     as_json: bool,
 ) -> None:
     """Queue a scenario or a study, with its mesh."""
-    from rollforward._scenario.reading import apply_settings, read_table
+    from rollforward._facade.scenarios import apply_settings, read_table
     from rollforward_server._services.views import StudyDetail
 
     table = apply_settings(read_table(file), changes)

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any, Literal, Self, overload
 
-from rollforward._records.statistics import Statistics
+from rollforward._facade.records import Statistics
 from rollforward_server._client.connection import Connection
 from rollforward_server._client.reading import read
 from rollforward_server._client.sending import Source, sendable

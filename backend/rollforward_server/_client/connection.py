@@ -7,7 +7,8 @@ from typing import IO, Any
 
 import httpx
 
-from rollforward._errors import Mistake, ScenarioError
+from rollforward import ScenarioError
+from rollforward._facade.scenarios import Mistake
 from rollforward_server._settings import is_loopback
 
 _GATEWAY_TROUBLE = (502, 503, 504)

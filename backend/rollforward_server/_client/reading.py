@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from rollforward._scenario.evolution import LENIENT
+from rollforward._facade.scenarios import LENIENT
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -7,10 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rollforward._errors import ScenarioError
-from rollforward._scenario.model import Scenario
-from rollforward._scenario.reading import read_table
-from rollforward._scenario.tables import plain_table
+from rollforward import ScenarioError
+from rollforward._facade.scenarios import Scenario, plain_table, read_table
 from rollforward_server._client.connection import Connection
 from rollforward_server._services.views import UPLOAD_PATH
 
@@ -43,8 +41,7 @@ def sendable(connection: Connection, source: Source) -> Any:
 
 def _with_companions(file: Path) -> BytesIO | None:
     """A zip file, if the mesh has further files."""
-    from rollforward._meshes.formats.contents import MeshError
-    from rollforward._meshes.formats.packing import packed
+    from rollforward._facade.meshes import MeshError, packed
 
     try:
         return BytesIO(data) if (data := packed(file)) else None

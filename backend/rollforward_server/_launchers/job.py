@@ -5,9 +5,8 @@ import signal
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from rollforward._run.folder import RunFolder
-from rollforward._run.launch import job_environment
-from rollforward._scenario.model import Scenario
+from rollforward._facade.jobs import RunFolder, job_environment
+from rollforward._facade.scenarios import Scenario
 
 EXIT_FILE = "exit_status"
 """In the run's folder. The job writes it, since its launcher may be gone when it ends."""

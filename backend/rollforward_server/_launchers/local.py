@@ -5,10 +5,8 @@ import socket
 import subprocess
 from collections.abc import Callable
 
-from rollforward._run.folder import RunFolder
-from rollforward._run.launch import check_mpi, job_command
-from rollforward._run.machine import cores
-from rollforward._scenario.model import Scenario
+from rollforward._facade.jobs import RunFolder, check_mpi, cores, job_command
+from rollforward._facade.scenarios import Scenario
 from rollforward_server._launchers.job import EXIT_FILE, Job, LaunchError, solver_environment
 from rollforward_server._launchers.local_job import DistantJob, LocalJob, ProcessMark
 from rollforward_server._launchers.warm_pool import WarmPool

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from rollforward._run.folder import RunFolder
-from rollforward._run.launch import stop_job
+from rollforward._facade.jobs import RunFolder, stop_job
 from rollforward_server._launchers.job import JobState, describe_exit, exit_status
 
 _MARK_FILE = "process.json"

@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 from functools import cache
 
-from rollforward._run.folder import RunFolder
-from rollforward._scenario.model import Scenario
+from rollforward._facade.jobs import RunFolder
+from rollforward._facade.scenarios import Scenario
 from rollforward_server._launchers.job import (
     JobState,
     LauncherUnreachable,

@@ -7,10 +7,8 @@ wrote stays in the folder's `run.json`, which no shell reads.
 import math
 import shlex
 
-from rollforward._cluster.site import Site
-from rollforward._run.folder import RunFolder
-from rollforward._run.launch import job_command, job_environment, prepare_command
-from rollforward._scenario.model import Scenario
+from rollforward._facade.jobs import RunFolder, Site, job_command, job_environment, prepare_command
+from rollforward._facade.scenarios import Scenario
 from rollforward_server._launchers.job import EXIT_FILE
 from rollforward_server._launchers.targets import Target
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO
 
-from rollforward._run.folder import RunFolder
+from rollforward._facade.jobs import RunFolder
 from rollforward_server._launchers.job import exit_status, solver_environment
 from rollforward_server._launchers.local_job import LocalJob, ProcessMark
 

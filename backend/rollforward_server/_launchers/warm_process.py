@@ -13,8 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rollforward._kernels.prepare import prepare
-from rollforward._run.folder import RunFolder
+from rollforward._facade.jobs import RunFolder, load_solver
 from rollforward_server._launchers.job import EXIT_FILE
 
 
@@ -48,9 +47,7 @@ def _run(folder: RunFolder, solve: Callable[[RunFolder], None]) -> None:
 def main() -> None:
     answers = os.dup(1)
     os.dup2(2, 1)
-    prepare()  # Before the import, which would compile without taking turns with others.
-    from rollforward._run.job import run_here
-
+    run_here = load_solver()
     gc.freeze()  # The collection after each run then skips all that the imports made.
     while True:
         with suppress(BrokenPipeError):  # A worker may have handed us a run before it died.

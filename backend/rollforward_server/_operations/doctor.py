@@ -10,8 +10,8 @@ from pathlib import Path
 
 from sqlalchemy.exc import DBAPIError
 
-from rollforward._run.folder import RunFolder
-from rollforward._scenario.model import Scenario
+from rollforward._facade.jobs import RunFolder
+from rollforward._facade.scenarios import Scenario
 from rollforward_server._launchers.job import LaunchError, LauncherUnreachable
 from rollforward_server._launchers.local import site_mpiexec
 from rollforward_server._launchers.slurm_commands import call

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from rollforward._run.launch import NO_FAULT_TOLERANCE, check_mpi, mpiexec_command, stop_job
+from rollforward._facade.jobs import NO_FAULT_TOLERANCE, check_mpi, mpiexec_command, stop_job
 from rollforward_server._launchers.job import solver_environment
 
 _PATIENCE = 60.0

@@ -5,10 +5,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from rollforward._records.results import Result
-from rollforward._run.folder import RunFolder
-from rollforward._run.launch import NO_FAULT_TOLERANCE
-from rollforward._scenario.loading import load_scenario
+from rollforward._facade.jobs import NO_FAULT_TOLERANCE, RunFolder
+from rollforward._facade.records import Result
+from rollforward._facade.scenarios import load_scenario
 from rollforward_server._launchers.job import LaunchError, LauncherUnreachable
 from rollforward_server._launchers.slurm import SlurmLauncher
 from rollforward_server._launchers.targets import Target, load_targets

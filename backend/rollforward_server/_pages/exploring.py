@@ -10,8 +10,8 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ConfigDict
 from sqlalchemy.orm import Session
 
-from rollforward._errors import ScenarioError
-from rollforward._records.observations import Observation
+from rollforward import ScenarioError
+from rollforward._facade.records import Observation
 from rollforward_server._api.access import TheArchive, Viewer
 from rollforward_server._pages.lists import search_choices
 from rollforward_server._pages.rendering import page, root_of

@@ -5,9 +5,8 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
 
-from rollforward._errors import ScenarioError
-from rollforward._records.observations import settings_of
-from rollforward._records.results import Status
+from rollforward import ScenarioError
+from rollforward._facade.records import Status, settings_of
 from rollforward_server._api.access import TheArchive, Viewer
 from rollforward_server._pages.rendering import page, redirect
 from rollforward_server._services.filters import key_in

@@ -6,10 +6,9 @@ from functools import lru_cache
 
 from sqlalchemy.orm import Session
 
-from rollforward._errors import ScenarioError
-from rollforward._meshes.building import bare_mesh
-from rollforward._scenario.model import MeshSettings, Scenario
-from rollforward._scenario.size import estimate_size
+from rollforward import ScenarioError
+from rollforward._facade.meshes import bare_mesh
+from rollforward._facade.scenarios import MeshSettings, Scenario, estimate_size
 from rollforward_server._services import arrays
 from rollforward_server._services.checking import read_mesh
 from rollforward_server._services.meshes import runnable_scenario

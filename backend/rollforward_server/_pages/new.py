@@ -7,12 +7,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from rollforward._errors import Mistake, ScenarioError
-from rollforward._meshes.names import Names
-from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.model import Scenario
-from rollforward._scenario.reading import parse_text
-from rollforward._scenario.tables import Table
+from rollforward import ScenarioError
+from rollforward._facade.meshes import Names
+from rollforward._facade.scenarios import Mistake, Scenario, Table, parse_text, to_scenario
 from rollforward_server._accounts.roles import Caller
 from rollforward_server._api.access import TheArchive, Viewer
 from rollforward_server._launchers.targets import target_names

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from rollforward._errors import ScenarioError
-from rollforward._meshes.names import listed
+from rollforward import ScenarioError
+from rollforward._facade.meshes import listed
 from rollforward_server._api.access import TheArchive, Viewer
 from rollforward_server._launchers.targets import LOCAL_TARGET
 from rollforward_server._pages.loading import domain_of, with_twins

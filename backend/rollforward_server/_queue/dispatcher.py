@@ -12,9 +12,8 @@ from sqlalchemy import select
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 from sqlalchemy.orm import defer
 
-from rollforward._errors import ScenarioError
-from rollforward._run.folder import RunFolder
-from rollforward._run.provenance import solver_version
+from rollforward import ScenarioError
+from rollforward._facade.jobs import RunFolder, solver_version
 from rollforward_server._launchers.job import Launcher, LaunchError, LauncherUnreachable
 from rollforward_server._queue.claims import Claims
 from rollforward_server._queue.disk import full_disk_reason

@@ -4,9 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Literal
 
-from rollforward._records.events import Event, Failed, Finished, read_events
-from rollforward._run.folder import RunFolder
-from rollforward._run.launch import log_tail
+from rollforward._facade.jobs import RunFolder, log_tail
+from rollforward._facade.records import Event, Failed, Finished, read_events
 from rollforward_server._launchers.job import Job, JobState
 
 _GRACE_SECONDS = 4.0

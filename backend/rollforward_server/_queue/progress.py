@@ -4,8 +4,8 @@ import shutil
 
 from sqlalchemy.orm import Session
 
-from rollforward._records.events import Finished, Started
-from rollforward._run.folder import RunFolder
+from rollforward._facade.jobs import RunFolder
+from rollforward._facade.records import Finished, Started
 from rollforward_server._queue.follower import CANCELLED, Aborted, Ending, Interrupted, Progress
 from rollforward_server._storage.facets import index_state
 from rollforward_server._storage.recording import (

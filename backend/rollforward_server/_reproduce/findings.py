@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar
 
-from rollforward._records.results import Recovery
+from rollforward._facade.records import Recovery
 from rollforward_ui import Part, Run, Spec, Table, short_exponent, typeset
 
 T = TypeVar("T")

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import rollforward
-from rollforward._errors import ScenarioError
-from rollforward._run.planning import refuse_if_too_large
-from rollforward._scenario.reading import parse_text, read_table
-from rollforward._scenario.study import StudyPlan, plan_study
+from rollforward import ScenarioError
+from rollforward._facade.jobs import refuse_if_too_large
+from rollforward._facade.scenarios import StudyPlan, parse_text, plan_study, read_table
 from rollforward_server._reproduce.conditions import OTHER_CLOCK, span_of, spelled
 from rollforward_server._reproduce.experiments import EXPERIMENTS
 from rollforward_server._reproduce.findings import Findings, Missing

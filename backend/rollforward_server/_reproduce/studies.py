@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import tomli_w
 
-from rollforward._scenario.reading import apply_settings, parse_text
+from rollforward._facade.scenarios import apply_settings, parse_text
 
 _STEMS = (
     "fixed-counts",

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rollforward._run.folder import RunFolder
+from rollforward._facade.jobs import RunFolder
 from rollforward_server._settings import Settings
 from rollforward_server._storage.database import Database
 

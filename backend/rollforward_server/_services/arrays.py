@@ -6,8 +6,7 @@ import numpy as np
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
-from rollforward._arrays import Floats
-from rollforward._records.events import FaultSliced, Sliced
+from rollforward._facade.records import FaultSliced, Floats, Sliced
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import NotFound
 from rollforward_server._services.runs import run_row

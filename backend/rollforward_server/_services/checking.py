@@ -8,17 +8,20 @@ from typing import Any
 
 import tomli_w
 
-from rollforward._errors import ScenarioError
-from rollforward._meshes.building import bare_mesh, build_mesh, with_problem
-from rollforward._meshes.mesh import Mesh
-from rollforward._meshes.names import Names
-from rollforward._run.machine import memory_bytes
-from rollforward._run.planning import memory_needed
-from rollforward._scenario.checking import refuse, to_scenario
-from rollforward._scenario.consistency import misfits
-from rollforward._scenario.model import MeshSettings, ProblemSettings, Scenario
-from rollforward._scenario.size import Size, estimate_size
-from rollforward._scenario.study import plan_study
+from rollforward import ScenarioError
+from rollforward._facade.jobs import memory_bytes, memory_needed
+from rollforward._facade.meshes import Mesh, Names, bare_mesh, build_mesh, with_problem
+from rollforward._facade.scenarios import (
+    MeshSettings,
+    ProblemSettings,
+    Scenario,
+    Size,
+    estimate_size,
+    misfits,
+    plan_study,
+    refuse,
+    to_scenario,
+)
 from rollforward_server._launchers.targets import LOCAL_TARGET
 from rollforward_server._services.meshes import runnable_scenario
 from rollforward_server._services.views import Check

@@ -11,12 +11,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Select, select, true, union_all
 from sqlalchemy.orm import aliased
 
-from rollforward._errors import ScenarioError
-from rollforward._records.observations import settings_of
-from rollforward._scenario.evolution import omitted_defaults
-from rollforward._scenario.keys import schema_at
-from rollforward._scenario.model import Fault, Scenario
-from rollforward._scenario.tables import split_key
+from rollforward import ScenarioError
+from rollforward._facade.records import settings_of
+from rollforward._facade.scenarios import Fault, Scenario, omitted_defaults, schema_at, split_key
 from rollforward_server._storage.facets import STATE_KEYS, encode
 from rollforward_server._storage.tables import Facet, Run
 

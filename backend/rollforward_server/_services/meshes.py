@@ -10,10 +10,8 @@ from typing import Any
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from rollforward._errors import ScenarioError
-from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.identity import content_hash
-from rollforward._scenario.model import Scenario
+from rollforward import ScenarioError
+from rollforward._facade.scenarios import Scenario, content_hash, to_scenario
 from rollforward_server._bundles.packing import with_mesh_path
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import NotFound
@@ -46,8 +44,7 @@ def hash_of(scenario: Scenario) -> str:
 
 
 def suffix_of(name: str) -> str:
-    from rollforward._meshes.formats import MESH_SUFFIXES
-    from rollforward._meshes.formats.detection import other_kind
+    from rollforward._facade.meshes import MESH_SUFFIXES, other_kind
 
     suffix = PurePosixPath(name).suffix.lower()
     if kind := other_kind(name):
@@ -65,7 +62,7 @@ def upload_path(file: Path, name: str) -> str:
 
 
 def _is_zip(file: Path) -> bool:
-    from rollforward._meshes.formats.files import ZIP
+    from rollforward._facade.meshes import ZIP
 
     with file.open("rb") as content:
         return content.read(len(ZIP)) == ZIP
@@ -76,9 +73,7 @@ def add_mesh(archive: Archive, file: Path, name: str) -> MeshFile:
 
     A mesh of several files comes as a zip file, and then needs no name.
     """
-    from rollforward._meshes.building import build_mesh
-    from rollforward._meshes.formats.isolation import read_contents
-    from rollforward._meshes.formats.packing import packed
+    from rollforward._facade.meshes import build_mesh, packed, read_contents
 
     is_zip = _is_zip(file)
     if not is_zip:

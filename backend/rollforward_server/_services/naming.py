@@ -13,7 +13,7 @@ from numpy import base_repr
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from rollforward._errors import ScenarioError
+from rollforward import ScenarioError
 from rollforward_server._services.errors import NotFound
 from rollforward_server._services.runs import run_row
 from rollforward_server._storage.tables import Run

@@ -8,11 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session, defer
 
-from rollforward import _limits as limits
-from rollforward._records.observations import Observation
-from rollforward._records.results import Summary
-from rollforward._records.statistics import Statistics, summarise
-from rollforward._scenario.model import Scenario
+from rollforward._facade.records import Observation, Statistics, Summary, summarise
+from rollforward._facade.scenarios import STUDY_RUNS, Scenario
 from rollforward_server._services.errors import TooLarge
 from rollforward_server._services.search import Phrase, RunQuery, matching_numbers
 from rollforward_server._services.studies import members_of, study_row
@@ -46,10 +43,10 @@ def variants_of(session: Session, study_id: str) -> list[Observation]:
 
 def found_by(session: Session, query: RunQuery) -> list[Observation]:
     """All that a search finds, oldest first. With a `study`, only its combinations."""
-    whole = query.model_copy(update={"limit": limits.STUDY_RUNS, "offset": 0, "sort": "arrival"})
+    whole = query.model_copy(update={"limit": STUDY_RUNS, "offset": 0, "sort": "arrival"})
     numbers = matching_numbers(session, whole)
-    if len(numbers) > limits.STUDY_RUNS:
-        raise TooLarge(f"The search finds over {limits.STUDY_RUNS:,} runs. Add a filter.")
+    if len(numbers) > STUDY_RUNS:
+        raise TooLarge(f"The search finds over {STUDY_RUNS:,} runs. Add a filter.")
     if query.study is not None:
         ids = set(session.scalars(select(Run.id).where(Run.number.in_(numbers))))
         return [run for run in variants_of(session, query.study) if run.id in ids]

@@ -9,7 +9,7 @@ from pathlib import Path
 from sqlalchemy import insert, literal, select
 from sqlalchemy.orm import Session, defer
 
-from rollforward._records.results import Summary
+from rollforward._facade.records import Summary
 from rollforward_server._services.archive import Archive
 from rollforward_server._storage.columns import now
 from rollforward_server._storage.facets import add_runs

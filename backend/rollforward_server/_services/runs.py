@@ -7,8 +7,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from rollforward._records.events import Sliced, apply_event
-from rollforward._records.results import Result
+from rollforward._facade.records import Result, Sliced, apply_event
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import Conflict, NotFound
 from rollforward_server._services.views import Found, RunDetail, RunItem

@@ -11,7 +11,7 @@ from pydantic import Field
 from sqlalchemy import ColumnElement, Select, case, func, select
 from sqlalchemy.orm import Session
 
-from rollforward._records.results import Status
+from rollforward._facade.records import Status
 from rollforward_server._services.filters import (
     Condition,
     check_key,

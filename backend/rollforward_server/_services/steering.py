@@ -3,8 +3,8 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session, aliased
 
-from rollforward._errors import ScenarioError
-from rollforward._run.folder import FaultRequest
+from rollforward import ScenarioError
+from rollforward._facade.jobs import FaultRequest
 from rollforward_server._accounts.roles import Caller
 from rollforward_server._services.archive import Archive
 from rollforward_server._services.errors import Conflict

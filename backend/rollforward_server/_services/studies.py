@@ -8,8 +8,7 @@ from pydantic import Field
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, joinedload
 
-from rollforward._records.delays import delay
-from rollforward._records.results import Summary
+from rollforward._facade.records import Summary, delay
 from rollforward_server._services.errors import NotFound
 from rollforward_server._services.paging import Paging
 from rollforward_server._services.views import Page, StudyDetail, StudyItem, StudyRun

@@ -9,12 +9,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import Select, insert, select, update
 from sqlalchemy.orm import Session
 
-from rollforward._errors import ScenarioError
-from rollforward._run.provenance import solver_version
-from rollforward._scenario.checking import to_scenario
-from rollforward._scenario.identity import is_deterministic
-from rollforward._scenario.model import Scenario
-from rollforward._scenario.study import plan_study
+from rollforward import ScenarioError
+from rollforward._facade.jobs import solver_version
+from rollforward._facade.scenarios import Scenario, is_deterministic, plan_study, to_scenario
 from rollforward_server._accounts.roles import LOCAL, Caller
 from rollforward_server._launchers.targets import LOCAL_TARGET, target_names
 from rollforward_server._queue.doorbell import ring

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field, StringConstraints
 
-from rollforward._records.results import Record, Result, Status, Summary
-from rollforward._scenario.model import Scenario
+from rollforward._facade.records import Record, Result, Status, Summary
+from rollforward._facade.scenarios import Scenario
 
 UPLOAD_PATH = re.compile(r"meshes/[0-9a-f]{64}\.[a-z0-9]{1,8}")
 Item = TypeVar("Item")

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.orm import Session
 
-from rollforward._records.observations import dotted_keys
+from rollforward._facade.records import dotted_keys
 from rollforward_server._storage.columns import now, storable_text
 from rollforward_server._storage.tables import Facet, Run, Upload
 

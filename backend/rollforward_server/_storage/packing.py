@@ -3,7 +3,7 @@
 import base64
 from typing import get_args
 
-from rollforward._records.events import Event, FaultSliced, Recovered, Sliced, Started, Stepped
+from rollforward._facade.records import Event, FaultSliced, Recovered, Sliced, Started, Stepped
 from rollforward_server._storage.tables import RunEvent
 
 _KINDS = {kind.model_fields["event"].default: kind for kind in get_args(Event)}

@@ -7,7 +7,8 @@ from typing import Literal
 from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
-from rollforward._records.events import (
+from rollforward._facade.jobs import version_in
+from rollforward._facade.records import (
     Event,
     Failed,
     Finished,
@@ -17,7 +18,6 @@ from rollforward._records.events import (
     Stepped,
     is_next_step,
 )
-from rollforward._run.provenance import version_in
 from rollforward_server._storage.columns import now
 from rollforward_server._storage.facets import index_state
 from rollforward_server._storage.packing import split_event

@@ -8,12 +8,8 @@ from pathlib import PurePosixPath
 from sqlalchemy import select
 from sqlalchemy.orm import Session, aliased, defer
 
-from rollforward._records.delays import delay, has_unplanned_fault
-from rollforward._records.events import Recovered
-from rollforward._records.results import Recovery, Summary
-from rollforward._scenario.identity import content_hash
-from rollforward._scenario.model import Scenario
-from rollforward._scenario.study import twins_of
+from rollforward._facade.records import Recovered, Recovery, Summary, delay, has_unplanned_fault
+from rollforward._facade.scenarios import Scenario, content_hash, twins_of
 from rollforward_server._storage.facets import index_state
 from rollforward_server._storage.tables import Member, Run, RunEvent
 

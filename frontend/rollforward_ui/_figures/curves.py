@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rollforward._records.results import Recovery, Result, Step
+from rollforward._facade.records import Recovery, Result, Step
 from rollforward_ui._figures.figure import Spec, ratio
 
 Quantity = Literal["estimate", "error", "residual"]

@@ -6,11 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rollforward._arrays import Floats, Ints
-from rollforward._meshes.mesh import Mesh
-from rollforward._meshes.shapes import Quality, quality_of
-from rollforward._meshes.topology import FACE_CORNERS
-from rollforward._scenario.model import Fault
+from rollforward._facade.meshes import FACE_CORNERS, Mesh, Quality, quality_of
+from rollforward._facade.records import Floats, Ints
+from rollforward._facade.scenarios import Fault
 from rollforward_ui._figures.figure import (
     Figure,
     Spec,

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rollforward._arrays import Floats
-from rollforward._records.events import FaultSliced, Sliced, unpack
+from rollforward._facade.records import FaultSliced, Floats, Sliced, unpack
 from rollforward_ui._figures.figure import (
     Figure,
     Spec,

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollforward._arrays import Floats
+from rollforward._facade.records import Floats
 from rollforward_ui._palette import CLEAR, GRID, INK, MUTED, ON_DARK, PAPER
 from rollforward_ui._tables.table import Table
 from rollforward_ui._text import SYMBOL

@@ -6,8 +6,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from rollforward._records.observations import METRICS, Observation, metric_named
-from rollforward._records.statistics import Estimate, Group, Statistics, frozen, gathered
+from rollforward._facade.records import (
+    METRICS,
+    Estimate,
+    Group,
+    Observation,
+    Statistics,
+    frozen,
+    gathered,
+    metric_named,
+)
 from rollforward_ui._figures.figure import Figure, Spec, axis, legend_entry, log_axis, plain
 from rollforward_ui._palette import PAPER, series_colour, strategy_colour
 from rollforward_ui._runs import strategy_name

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rollforward._meshes.quality import BAD, condition_numbers
-from rollforward._meshes.topology import FACE_CORNERS
+from rollforward._facade.meshes import BAD, FACE_CORNERS, condition_numbers
 from rollforward_ui._figures.domain import Domain, triangle_trace
 from rollforward_ui._figures.figure import Figure, colour_bar, packed
 from rollforward_ui._palette import MUTED

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rollforward._arrays import Floats, Ints
-from rollforward._records.results import Recovery, Result
+from rollforward._facade.records import Floats, Ints, Recovery, Result
 from rollforward_ui._figures.curves import GLOBAL_PHASES
 from rollforward_ui._figures.figure import (
     Figure,

@@ -1,6 +1,6 @@
 """Where a run's time went."""
 
-from rollforward._records.results import Result
+from rollforward._facade.records import Result
 from rollforward_ui._figures.figure import Figure, axis, plain
 from rollforward_ui._palette import ACCENT
 

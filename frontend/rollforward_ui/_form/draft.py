@@ -7,11 +7,17 @@ from typing import Any
 
 import tomli_w
 
-from rollforward._errors import ScenarioError
-from rollforward._scenario.axes import flat_axes
-from rollforward._scenario.keys import Schema, schema_at
-from rollforward._scenario.reading import parse_value
-from rollforward._scenario.tables import Table, plain_table, set_key, split_key
+from rollforward import ScenarioError
+from rollforward._facade.scenarios import (
+    Schema,
+    Table,
+    flat_axes,
+    parse_value,
+    plain_table,
+    schema_at,
+    set_key,
+    split_key,
+)
 from rollforward_ui._text import short_exponent
 
 

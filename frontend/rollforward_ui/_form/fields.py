@@ -8,14 +8,22 @@ from itertools import islice
 from typing import Any
 from urllib.parse import quote
 
-from rollforward._errors import Mistake, ScenarioError
-from rollforward._limits import NAMES, STUDY_AXES
-from rollforward._scenario import plugins
-from rollforward._scenario.evolution import full_table
-from rollforward._scenario.keys import Schema, all_keys, allowed, scenario_schema, schema_at
-from rollforward._scenario.model import Scenario
-from rollforward._scenario.strategies import option_schemas
-from rollforward._scenario.tables import Table
+from rollforward import ScenarioError
+from rollforward._facade.scenarios import (
+    NAMES,
+    STUDY_AXES,
+    Mistake,
+    Scenario,
+    Schema,
+    Table,
+    all_keys,
+    allowed,
+    full_table,
+    option_schemas,
+    plugins,
+    scenario_schema,
+    schema_at,
+)
 from rollforward_ui._form.draft import axes_in, typed
 from rollforward_ui._form.relevance import MAIN, applies
 

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from rollforward._arrays import Floats, Ints
+from rollforward._facade.records import Floats, Ints
 from rollforward_ui._figures.figure import Spec, finite_range
 from rollforward_ui._saving.canvas import Canvas, lines_of, numeral, point, tex, widened
 from rollforward_ui._saving.traces import coordinates, numbers, title_of, triangles

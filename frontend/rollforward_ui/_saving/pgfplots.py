@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 
-from rollforward._arrays import Floats, Ints
+from rollforward._facade.records import Floats, Ints
 from rollforward_ui._figures.figure import Figure, Spec
 from rollforward_ui._saving.areas import add_heat_map, add_surface
 from rollforward_ui._saving.canvas import Canvas, lines_of, numeral, point, widened

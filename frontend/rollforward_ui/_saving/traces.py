@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rollforward._arrays import Floats
+from rollforward._facade.records import Floats
 from rollforward_ui._figures.figure import Figure, Spec
 
 

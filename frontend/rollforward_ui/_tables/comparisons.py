@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rollforward._records.results import Recovery
-from rollforward._records.statistics import SEED, free_keys, summarise
+from rollforward._facade.records import SEED, Recovery, free_keys, summarise
 from rollforward_ui._runs import Run, differing_keys, share_a_clock, time_unit
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import decimals, number, setting

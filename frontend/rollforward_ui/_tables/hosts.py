@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import groupby
 
-from rollforward._records.results import Process, Result
+from rollforward._facade.records import Process, Result
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import duration
 

@@ -1,7 +1,6 @@
 """Tables about one run."""
 
-from rollforward._records.observations import clock_unit, on_one_scale
-from rollforward._records.results import Recovery, Result
+from rollforward._facade.records import Recovery, Result, clock_unit, on_one_scale
 from rollforward_ui._tables.table import Cell, Table, Value
 from rollforward_ui._text import decimals, duration, scientific
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rollforward._records.observations import metric_named
-from rollforward._records.statistics import Estimate, Group, Statistics, is_choice
+from rollforward._facade.records import Estimate, Group, Statistics, is_choice, metric_named
 from rollforward_ui._samples import (
     BEST,
     amount,

@@ -59,7 +59,7 @@ def find(name: str) -> Registered:
     raise ScenarioError("recovery.strategy", ". ".join([message, *troubles()]))
 
 
-def add_file(path: str) -> None:
+def add_plugin(path: str) -> None:
     """For this process, and for those that it starts. Raises ScenarioError if it does not load."""
     place = str(Path(path).absolute())
     if os.pathsep in place:

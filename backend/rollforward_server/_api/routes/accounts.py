@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from rollforward._errors import ScenarioError
+from rollforward import ScenarioError
 from rollforward_server._accounts import logins, tokens, users
 from rollforward_server._accounts.roles import Caller, Role
 from rollforward_server._api.access import COOKIE, Admin, Anyone, TheArchive, Viewer

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query
 from fastapi.responses import FileResponse, PlainTextResponse
 
-from rollforward._records.events import unpack
+from rollforward._facade.records import unpack
 from rollforward_server._api.access import TheArchive, viewer
 from rollforward_server._services import arrays, runs
 from rollforward_server._services.errors import NotFound

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 
-from rollforward._run.folder import FaultRequest
+from rollforward._facade.jobs import FaultRequest
 from rollforward_server._api.access import Member, TheArchive, Viewer
 from rollforward_server._api.bodies import TheOrder, TheTable, table_body
 from rollforward_server._services import curating, runs, steering, submitting

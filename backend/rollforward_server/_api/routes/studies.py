@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict
 
-from rollforward._records.statistics import Statistics
+from rollforward._facade.records import Statistics
 from rollforward_server._api.access import Member, TheArchive, Viewer
 from rollforward_server._api.bodies import TheOrder, TheTable, table_body
 from rollforward_server._services import checking, curating, steering, studies, submitting

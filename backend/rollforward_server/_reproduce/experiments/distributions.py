@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rollforward._arrays import Floats
+from rollforward._facade.records import Floats
 from rollforward_server._reproduce.findings import (
     Findings,
     by_subdomains,

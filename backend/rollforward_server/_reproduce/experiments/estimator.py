@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollforward._records.events import unpack
+from rollforward._facade.records import unpack
 from rollforward_server._reproduce import paper
 from rollforward_server._reproduce.findings import Findings, falls, line, listed, need
 from rollforward_ui import ACCENT, MUTED, Claim, Figure, Run, Table, axis, convergence, field_slice
