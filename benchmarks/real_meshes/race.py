@@ -20,7 +20,7 @@ from benchmarks.peers.solvers import NoFigures, run_with_hypre
 from benchmarks.real_meshes.cases import TOLERANCE, Case, heading, row
 from benchmarks.serial import serial_multigrid
 from rollforward import load_scenario
-from rollforward._grids.numbering import Patch
+from rollforward._grids.numbering import Numbering
 from rollforward._multigrid.coarse import assemble
 
 SETTINGS = [(1, 0.25), (1, 0.5), (1, 0.7), (0, 0.5), (0, 0.7)]
@@ -42,7 +42,7 @@ def _write_system(case: Case, coarser: int, path: Path) -> float:
     while (estimate := solver.measured_cycle()) and estimate.total() > target:
         pass
     grid, level = solver.domain.grid, solver.finest.values
-    matrix, nodes, free = assemble(solver.domain, Patch(case.mesh, grid.blocks), level.lattice)
+    matrix, nodes, free = assemble(solver.domain, Numbering(case.mesh, grid.blocks), level.lattice)
     load = np.bincount(nodes.ravel(), grid.read_blocks(level.f, grid.blocks).ravel())
     solution = np.empty(len(load))
     solution[nodes] = grid.read_blocks(level.u, grid.blocks)

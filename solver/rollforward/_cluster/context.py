@@ -53,8 +53,8 @@ class SupervisedJournal(Journal):
             pickle.dumps(replace(run.state, result=result, unsent=[], last_sent=[])),
             events=[event.model_dump_json() for event in events],
             may_repeat=may_repeat,
-            living=sorted(set(run.job.world.members) - set(run.doomed_ranks)),
-            doomed=run.doomed_hosts,
+            living=sorted(set(run.job.world.members) - set(run.ranks_to_kill)),
+            to_kill=run.hosts_to_kill,
         )
 
 
@@ -65,8 +65,8 @@ class SupervisedRun(RunContext):
         journal = SupervisedJournal(folder, seat)
         super().__init__(job, whole, state, journal)
         journal.run = self
-        self.doomed_ranks: list[int] = []
-        self.doomed_hosts: list[str] = []
+        self.ranks_to_kill: list[int] = []
+        self.hosts_to_kill: list[str] = []
         self._folder = folder
         self._seat = seat
         self._copies = Copies(seat)
@@ -127,8 +127,8 @@ class SupervisedRun(RunContext):
             grid.write_blocks(grid.finest.u, blocks[some], values[some // LANES, :, some % LANES])
 
     def announce_deaths(self, ranks: list[int], hosts: list[str]) -> None:
-        self.doomed_ranks = [rank for rank in ranks if self.state.hosts[rank][0] not in hosts]
-        self.doomed_hosts = hosts
+        self.ranks_to_kill = [rank for rank in ranks if self.state.hosts[rank][0] not in hosts]
+        self.hosts_to_kill = hosts
         self.commit()
 
     def crash_host(self) -> None:

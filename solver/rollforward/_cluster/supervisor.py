@@ -33,7 +33,7 @@ class _Launch:
     """Its ranks have made a commit."""
     heard: set[tuple[str, str]] = field(default_factory=set)
     """Which keeper has said what."""
-    doomed: list[str] = field(default_factory=list)
+    to_kill: list[str] = field(default_factory=list)
     """Hosts that a planned fault is about to crash."""
     trouble: str | None = None
     """The first sign that its ranks cannot go on."""
@@ -95,7 +95,7 @@ class Supervisor:
         """End the last launch's ranks, and decide where the next run. Returns what went wrong."""
         last = self._launch
         self._launch = _Launch(last.number + 1)
-        for host in last.doomed:
+        for host in last.to_kill:
             self._lose(host, "crashed")
         for host in self._living():
             self._roster.tell(host, "fence", launch=self._launch.number)
@@ -184,11 +184,11 @@ class Supervisor:
             briefing = {"hosts": self._hosts, "members": self._placement.members}
             answer = briefing | self._ledger.briefing()
             self._roster.tell(host, "answer", self._ledger.state, rank=rank, **answer)
-        elif kind == "events" and not launch.doomed:
+        elif kind == "events" and not launch.to_kill:
             self._ledger.enter(message)
             if payload:
                 launch.working = True
-                launch.doomed = facts["doomed"]
+                launch.to_kill = facts["to_kill"]
                 self._placement.keep_only(set(facts["living"]))
             self._roster.tell(host, "answer", rank=rank)
         elif kind == "stopped":

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rollforward._arrays import Flags, Floats, Ints
-from rollforward._grids.numbering import Patch
+from rollforward._grids.numbering import Numbering
 from rollforward._grids.operator import Operator
 from rollforward._grids.patching import Patching
 from rollforward._grids.reference import lattice
@@ -21,12 +21,12 @@ from rollforward._kernels.tables import find_parents
 class GridLevel:
     """Solution and right-hand side on lattices of one size, and their skeleton's vectors."""
 
-    def __init__(self, patch: Patch, size: int, coarser: "GridLevel | None") -> None:
+    def __init__(self, numbering: Numbering, size: int, coarser: "GridLevel | None") -> None:
         self.size = size
         self.lattice = lattice(size)
         self.coarser = coarser
-        self.starts = patch.starts(size)
-        self.slots = interleave(patch.slots(self.lattice))
+        self.starts = numbering.starts(size)
+        self.slots = interleave(numbering.slots(self.lattice))
         self.u = aligned_zeros((len(self.slots), self.lattice.count, LANES))
         self.f = aligned_zeros(self.u.shape)
         self.residual, self.correction, self.rhs = np.zeros((3, int(self.starts[-1])))
@@ -81,11 +81,11 @@ class Grid:
         self.operator = operator
         self.mesh = operator.mesh
         self.blocks = blocks
-        self.patch = Patch(self.mesh, blocks)
+        self.numbering = Numbering(self.mesh, blocks)
         self.weights = interleave(operator.weights[blocks], fill=0.0)
         self.levels: list[GridLevel] = []
         for k in range(depth + 1):
-            self.levels.append(GridLevel(self.patch, 2**k, self.levels[-1] if k else None))
+            self.levels.append(GridLevel(self.numbering, 2**k, self.levels[-1] if k else None))
         self.finest = self.levels[-1]
 
     @cached_property
@@ -98,9 +98,9 @@ class Grid:
 
     def couplings(self, free: Flags) -> Couplings:
         """`free` says which of the mesh's primitives are unknown."""
-        topology, operator, local = self.mesh.topology, self.operator, self.patch.local
-        kinds = np.searchsorted(self.patch.primitives, [topology.vertices, topology.first_face])
-        vertices, edges, all_faces = np.split(self.patch.primitives, kinds)
+        topology, operator, local = self.mesh.topology, self.operator, self.numbering.local
+        kinds = np.searchsorted(self.numbering.primitives, [topology.vertices, topology.first_face])
+        vertices, edges, all_faces = np.split(self.numbering.primitives, kinds)
         edges, faces = edges - topology.vertices, all_faces[free[all_faces]] - topology.first_face
         sides = local[operator.face_sides[faces] + topology.vertices] - len(vertices)
         return Couplings(

@@ -20,7 +20,7 @@ def nodes_per_block(size: int) -> int:
     return (size - 1) * (size - 2) * (size - 3) // 6
 
 
-class Patch:
+class Numbering:
     """Some blocks of a mesh, and the primitives that they touch."""
 
     def __init__(self, mesh: Mesh, blocks: Ints) -> None:

@@ -70,7 +70,7 @@ def fill_source(grid: Grid, source: Formula, blocks: Flags, free: Flags) -> None
     volumes = interleave(grid.operator.determinants[grid.blocks] / level.size**2, fill=0.0)
     if source.constant is None:
         source = source.using(FASTER)
-        free_nodes = grid.patch.nodes_of(free, level.size)
+        free_nodes = grid.numbering.nodes_of(free, level.size)
         for piece in _coordinates(grid, groups):
             some, nodes, coordinates = piece
             try:
@@ -139,11 +139,13 @@ def fixed_values(grid: Grid, values: list[Value]) -> Floats:
         chosen = topology.closure(value.faces)
         if value is rest:
             chosen &= counts == 0
-        nodes = grid.patch.nodes_of(chosen, grid.finest.size)
+        nodes = grid.numbering.nodes_of(chosen, grid.finest.size)
         sums[nodes] += _skeleton_values(grid, value.formula, chosen)
         counts += chosen
     if counts.max() > 1:
-        sums /= np.repeat(counts[grid.patch.primitives].clip(min=1), np.diff(grid.finest.starts))
+        sums /= np.repeat(
+            counts[grid.numbering.primitives].clip(min=1), np.diff(grid.finest.starts)
+        )
     return sums
 
 
@@ -152,7 +154,7 @@ def _skeleton_values(grid: Grid, formula: Formula, chosen: Flags) -> Floats:
     topology = grid.mesh.topology
     size = grid.finest.size
     formula = formula.using(FASTER)
-    primitives = grid.patch.primitives[chosen[grid.patch.primitives]]
+    primitives = grid.numbering.primitives[chosen[grid.numbering.primitives]]
     vertices, edges, faces = np.split(
         primitives, np.searchsorted(primitives, [topology.vertices, topology.first_face])
     )

@@ -10,7 +10,7 @@ from scipy.linalg import cholesky_banded, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rollforward._arrays import Flags, Floats, Ints
-from rollforward._grids.numbering import Patch
+from rollforward._grids.numbering import Numbering
 from rollforward._grids.reference import Lattice
 from rollforward._grids.storage import interleave
 from rollforward._kernels.traversal import COLLECT
@@ -75,7 +75,7 @@ def algebraic_multigrid(matrix: Any) -> Solve:
     return conjugate_gradients(matrix, hierarchy.aspreconditioner().matvec, 100, _AMG_TOLERANCE)
 
 
-def assemble(domain: Domain, whole: Patch, lattice: Lattice) -> tuple[Any, Ints, Flags]:
+def assemble(domain: Domain, whole: Numbering, lattice: Lattice) -> tuple[Any, Ints, Flags]:
     """The matrix on these blocks' nodes, each block's nodes in it, and which nodes are free."""
     nodes = whole.all_nodes(lattice)
     free = np.ones(nodes.max(initial=-1) + 1, np.bool_)
@@ -96,7 +96,7 @@ class AssembledLevel:
 
     def __init__(self, level: Level, method: Callable[[Any], Solve]) -> None:
         domain, lattice = level.domain, level.values.lattice
-        whole = Patch(domain.mesh, np.flatnonzero(domain.active))
+        whole = Numbering(domain.mesh, np.flatnonzero(domain.active))
         laplacian, nodes, free = assemble(domain, whole, lattice)
         order = _narrow_order(laplacian, np.flatnonzero(free))
 

@@ -67,7 +67,7 @@ class Domain:
     @cached_property
     def masters(self) -> Ints:
         """Of this rank's primitives, the master subdomain; −1 if fixed or on another rank."""
-        primitives = self.grid.patch.primitives
+        primitives = self.grid.numbering.primitives
         block = self._first_block[primitives]
         counted = self.free[primitives] & (self.owner[block] == self.comm.rank)
         return np.where(counted, self.mesh.subdomain[block], -1).astype(np.int32)
@@ -112,5 +112,5 @@ class Domain:
 
     def halo(self, size: int) -> Halo:
         if size not in self._halos:
-            self._halos[size] = Halo(self.comm, self.grid.patch, self._shared, size)
+            self._halos[size] = Halo(self.comm, self.grid.numbering, self._shared, size)
         return self._halos[size]

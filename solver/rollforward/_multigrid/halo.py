@@ -3,7 +3,7 @@
 import numpy as np
 
 from rollforward._arrays import Flags, Floats
-from rollforward._grids.numbering import Patch
+from rollforward._grids.numbering import Numbering
 from rollforward._kernels.vectors import add_at, take
 from rollforward._parallel.communicator import Communicator
 
@@ -12,7 +12,7 @@ class Halo:
     """One message to each neighbour. Both sides list their shared nodes in the mesh's order."""
 
     def __init__(
-        self, comm: Communicator, numbering: Patch, primitives: dict[int, Flags], size: int
+        self, comm: Communicator, numbering: Numbering, primitives: dict[int, Flags], size: int
     ) -> None:
         """`primitives` gives, for each neighbour, those that it shares with this rank."""
         self._comm = comm

@@ -64,7 +64,7 @@ class Level:
         return self._inverse_diagonal()
 
     def _inverse_diagonal(self) -> Floats:
-        primitives = self.domain.grid.patch.primitives
+        primitives = self.domain.grid.numbering.primitives
         inverse = self.domain.free[primitives] / self.domain.grid.operator.diagonal[primitives]
         return np.repeat(inverse, np.diff(self.values.starts))
 

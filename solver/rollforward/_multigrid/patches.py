@@ -9,7 +9,7 @@ import numpy as np
 
 from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.grid import Grid, GridLevel
-from rollforward._grids.numbering import Patch, nodes_per_block, nodes_per_primitive
+from rollforward._grids.numbering import Numbering, nodes_per_block, nodes_per_primitive
 from rollforward._grids.patch_factors import PatchFactors
 from rollforward._kernels.assembly import INTERIOR, NONE, PatchBlocks
 from rollforward._kernels.lanes import LANES
@@ -93,7 +93,7 @@ class Patches:
         bounds = starts[15 * self.firsts] if len(blocks) else np.zeros(1, np.int64)
         origins = np.repeat(bounds[:-1], np.diff(self.firsts))[:, None]
         rows = np.where(self._free, by_part[self._leaders] - origins, NONE)
-        orders, orientations = Patch(grid.mesh, blocks).orientations
+        orders, orientations = Numbering(grid.mesh, blocks).orientations
         tables = PatchBlocks(
             self.firsts.astype(np.uint32),
             np.hstack([rows, by_part[:, INTERIOR:] - origins]).astype(np.int32),
@@ -129,7 +129,7 @@ class PatchSmoother:
         self._end = int(starts[-1])
         self._vector = np.zeros(self._end + nodes_per_block(size))
 
-        local = grid.patch.local
+        local = grid.numbering.local
         mine = patches.holder == patches.comm.rank
         by_part = starts[:-1].reshape(-1, 15)
         led = mine[:, None] & (lengths[:, :INTERIOR] > 0)
@@ -137,9 +137,11 @@ class PatchSmoother:
         spans = [values.starts[local[primitives]], by_part[:, :-1][led], lengths[:, :-1][led]]
         shares = 1 / patches.copies[primitives]
         self._spans, self._shares = _merged(np.column_stack(spans), shares)
-        covered = np.diff(patches.copies[grid.patch.primitives] > 0, prepend=False, append=False)
+        covered = np.diff(
+            patches.copies[grid.numbering.primitives] > 0, prepend=False, append=False
+        )
         self._covered = values.starts[np.flatnonzero(covered)].reshape(-1, 2)
-        self._halo = Halo(patches.comm, grid.patch, patches.shared, size)
+        self._halo = Halo(patches.comm, grid.numbering, patches.shared, size)
 
         inner = np.full(len(grid.blocks), self._end)
         inner[np.searchsorted(grid.blocks, patches.blocks[mine])] = by_part[mine, INTERIOR]

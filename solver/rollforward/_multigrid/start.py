@@ -49,7 +49,7 @@ def _pose_on_all_levels(levels: list[Level]) -> list[Floats]:
 
 
 def _fixed(level: Level) -> Flags:
-    return level.domain.grid.patch.nodes_of(~level.domain.free, level.values.size)
+    return level.domain.grid.numbering.nodes_of(~level.domain.free, level.values.size)
 
 
 def _set_fixed(level: Level, known: Floats) -> None:

@@ -43,7 +43,7 @@ class WholeProblem:
                 grid.write_blocks(grid.finest.u, some, old.read_blocks(old.finest.u, some))
                 grid.write_blocks(grid.finest.f, some, old.read_blocks(old.finest.f, some))
         fill_source(grid, self.data.source, ~kept, self.free)
-        fixed = grid.patch.nodes_of(~self.free, grid.finest.size)
+        fixed = grid.numbering.nodes_of(~self.free, grid.finest.size)
         self._boundary = fixed, fixed_values(grid, self.mesh.all_values(self.data.boundary))[fixed]
         self._grid = grid
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from rollforward._arrays import Flags, Floats, Ints
-from rollforward._grids.numbering import Patch
+from rollforward._grids.numbering import Numbering
 from rollforward._grids.reference import INSIDE, SUPPORTS, barycentric, index_of, lattice, support
 from rollforward._meshes.mesh import Flux, Mesh
 from rollforward._meshes.topology import PART_CORNERS
@@ -38,7 +38,7 @@ class Pieces:
         corners = cut.cells()
         self.parent = np.repeat(blocks, len(corners))
 
-        numbers = Patch(whole, blocks).all_nodes(cut)
+        numbers = Numbering(whole, blocks).all_nodes(cut)
         points = np.empty((numbers.max() + 1, 3))
         points[numbers] = (
             barycentric(cut.nodes(), cut.size) / cut.size @ whole.points[whole.cells[blocks]]

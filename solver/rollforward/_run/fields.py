@@ -7,7 +7,7 @@ import numpy as np
 
 from rollforward._arrays import Floats, Ints
 from rollforward._grids.grid import Grid
-from rollforward._grids.numbering import Patch
+from rollforward._grids.numbering import Numbering
 from rollforward._grids.reference import barycentric, index_of, lattice
 from rollforward._kernels.lanes import LANES
 from rollforward._multigrid.diagnostics import residual_field
@@ -157,7 +157,7 @@ def _write_vtu(run: RunContext, fields: dict[str, Floats], path: Path) -> None:
     parts = run.comm.allgather((grid.blocks, mine))
     if not run.leads:
         return
-    numbers = Patch(mesh, np.arange(len(mesh.cells))).all_nodes(shown)
+    numbers = Numbering(mesh, np.arange(len(mesh.cells))).all_nodes(shown)
     points = np.empty((numbers.max() + 1, 3))
     points[numbers] = barycentric(shown.nodes(), shown.size) / shown.size @ mesh.points[mesh.cells]
     data = {name: np.empty(len(points)) for name in fields}
