@@ -42,7 +42,8 @@ class Follower:
     """The outcome is held back until the job is gone, so an ended run has no process left."""
 
     def __init__(self, folder: RunFolder, job: Job, stored_bytes: int = 0) -> None:
-        self.folder, self.job = folder, job
+        self.folder = folder
+        self.job = job
         self._outcome: Finished | Failed | None = None
         self._stop_at = float("inf")
         self._ordered: Aborted | Interrupted | None = None
@@ -68,7 +69,8 @@ class Follower:
     def _hold_outcome(self, events: list[Event]) -> list[Event]:
         for event in events:
             if self._outcome is None and isinstance(event, Finished | Failed):
-                self._outcome, self._stop_at = event, time.monotonic() + _GRACE_SECONDS
+                self._outcome = event
+                self._stop_at = time.monotonic() + _GRACE_SECONDS
         return [event for event in events if not isinstance(event, Finished | Failed)]
 
     def _ending(self, state: JobState) -> Ending:

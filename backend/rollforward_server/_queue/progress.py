@@ -21,7 +21,9 @@ _MOST_INTERRUPTIONS = 3
 
 
 def record_progress(session: Session, run: Run, job_id: str, progress: Progress) -> None:
-    run.job_id, run.job_state, run.events_offset = job_id, progress.job.label, progress.offset
+    run.job_id = job_id
+    run.job_state = progress.job.label
+    run.events_offset = progress.offset
     if progress.job.phase == "running" or progress.events:
         mark_running(session, run)
     began_before = run.dofs is not None

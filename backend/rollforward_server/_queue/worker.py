@@ -33,7 +33,8 @@ def _outlasting_trouble() -> Iterator[None]:
 class Worker:
     def __init__(self, settings: Settings, stopping: threading.Event, only: Sequence[str]) -> None:
         """`only` names the targets to serve; if empty, all of them."""
-        self._settings, self._stopping = settings, stopping
+        self._settings = settings
+        self._stopping = stopping
         self._archive = Archive(settings)
         self._me = Identity()
         self._targets = load_targets(settings)
@@ -74,7 +75,8 @@ class Worker:
         """Also the reconciler: each beat adopts orphans and makes good any ring that was lost."""
         with _outlasting_trouble(), self._archive.write() as session:
             beat(session, self._me)
-            moment, timeout = time.monotonic(), self._settings.worker_timeout
+            moment = time.monotonic()
+            timeout = self._settings.worker_timeout
             if moment - self._last_beat > timeout / 2:
                 self._steady_since = moment
             self._last_beat = moment

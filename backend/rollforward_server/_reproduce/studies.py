@@ -69,7 +69,8 @@ def paper_studies(size: str = "small") -> list[PaperStudy]:
 
 def _study(stem: str, size: str) -> PaperStudy:
     text = (Path(__file__).parent / "study_files" / f"{stem}.toml").read_text("utf-8")
-    comment, table = text.partition("\n")[0], parse_text(text, "toml")
+    comment = text.partition("\n")[0]
+    table = parse_text(text, "toml")
     if size != "small":
         text = f"{comment}\n{tomli_w.dumps(apply_settings(table, [_CHANGES[size][stem]]))}"
     return PaperStudy(stem, table["name"], comment.removeprefix("# "), text)

@@ -84,7 +84,8 @@ class Algebra:
 
     def parts(self, expression: int) -> list[int]:
         """All that the expression is made of, operands first and itself last."""
-        found, waiting = {expression}, [expression]
+        found = {expression}
+        waiting = [expression]
         while waiting:
             new = set(self.nodes[waiting.pop()].operands) - found
             found |= new
@@ -111,7 +112,8 @@ class Algebra:
         waiting = list(factors)
         while waiting:
             factor, exponent = waiting.pop()
-            node, whole = self.nodes[factor], _finite(exponent).is_integer()
+            node = self.nodes[factor]
+            whole = _finite(exponent).is_integer()
             if (value := self.value(factor)) is not None:
                 scale *= _fold("pow", value, exponent)
             elif whole and node.kind == "product":

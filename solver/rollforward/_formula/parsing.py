@@ -27,7 +27,8 @@ class _Parser:
     """One method a level of precedence, from the loosest to the tightest."""
 
     def __init__(self, text: str, algebra: Algebra, variables: Mapping[str, int]) -> None:
-        self._algebra, self._variables = algebra, variables
+        self._algebra = algebra
+        self._variables = variables
         self._matches = list(_TOKEN.finditer(text))
         words = (match[0].lower() for match in self._matches)
         self._tokens = [*(_SPELLINGS.get(word, word) for word in words), _END]
@@ -54,11 +55,13 @@ class _Parser:
         call = self._algebra.call
         if self._take("not"):
             return call("not", self._nested(self._comparison))
-        left, chain = self._sum(), None
+        left = self._sum()
+        chain = None
         while sign := self._take("<", "<=", ">", ">=", "==", "!="):
             right = self._sum()
             link = call("not", call("==", left, right)) if sign == "!=" else call(sign, left, right)
-            left, chain = right, link if chain is None else call("and", chain, link)
+            left = right
+            chain = link if chain is None else call("and", chain, link)
         return left if chain is None else chain
 
     def _sum(self) -> int:
@@ -140,7 +143,8 @@ class _Parser:
         return f"{match[0][:40]!r} at character {match.start() + 1}"
 
     def _unexpected(self, wanted: str) -> FormulaError:
-        token, hint = self._tokens[self._position], ""
+        token = self._tokens[self._position]
+        hint = ""
         if token == ",":
             hint = "; write decimals with a point"
         elif token == "=":

@@ -98,10 +98,13 @@ class Grid:
 
     def couplings(self, free: Flags) -> Couplings:
         """`free` says which of the mesh's primitives are unknown."""
-        topology, operator, local = self.mesh.topology, self.operator, self.numbering.local
+        topology = self.mesh.topology
+        operator = self.operator
+        local = self.numbering.local
         kinds = np.searchsorted(self.numbering.primitives, [topology.vertices, topology.first_face])
         vertices, edges, all_faces = np.split(self.numbering.primitives, kinds)
-        edges, faces = edges - topology.vertices, all_faces[free[all_faces]] - topology.first_face
+        edges = edges - topology.vertices
+        faces = all_faces[free[all_faces]] - topology.first_face
         sides = local[operator.face_sides[faces] + topology.vertices] - len(vertices)
         return Couplings(
             len(vertices),

@@ -24,7 +24,8 @@ class Numbering:
     """Some blocks of a mesh, and the primitives that they touch."""
 
     def __init__(self, mesh: Mesh, blocks: Ints) -> None:
-        self.mesh, self.blocks = mesh, blocks
+        self.mesh = mesh
+        self.blocks = blocks
         touched = np.zeros(mesh.topology.size, np.bool_)
         touched[mesh.topology.primitives[blocks]] = True
         self.primitives = np.flatnonzero(touched)

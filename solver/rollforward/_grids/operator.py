@@ -36,7 +36,8 @@ class Operator:
         self._add_up_primitives()
 
     def _add_up_primitives(self) -> None:
-        topology, weights = self.mesh.topology, self.weights
+        topology = self.mesh.topology
+        weights = self.weights
         diagonals = np.column_stack([weights[:, kinds].sum(axis=1) for _, kinds in STARS])
         self.diagonal = np.bincount(topology.primitives.ravel(), diagonals.ravel())
 

@@ -55,7 +55,8 @@ class PatchFactors:
         )
         rows = left[:, cholesky.ROWS]
         left[:, cholesky.IN_FACTOR] = np.cumsum(rows) - rows
-        lengths, inverse = np.empty(rows.sum(), np.uint8), np.empty(rows.sum(), np.float32)
+        lengths = np.empty(rows.sum(), np.uint8)
+        inverse = np.empty(rows.sum(), np.float32)
         matrix, work = _room(int(rows.max()), nodes.count, int(np.diff(blocks.firsts).max()))
         # The fill is not known beforehand, and pages that are never written take no memory.
         room = DROPPING.most_entries * max(rows.max(), rows.sum() // 3)

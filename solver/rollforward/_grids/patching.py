@@ -63,7 +63,8 @@ class Patching:
     @cached_property
     def patch(self) -> Ints:
         """Of each block, named after its lowest block. Strong couplings are joined first."""
-        topology, operator = self._topology, self._operator
+        topology = self._topology
+        operator = self._operator
         faces, across_faces = self._neighbours(slice(10, 14))
         along = 2 * operator.face_weights[faces - topology.first_face].sum(axis=1)
         # Single precision hides the rounding that would order equal strengths at random.
@@ -121,14 +122,16 @@ class Patching:
 
     def _whole_weights(self, blocks: Ints) -> Floats:
         """By kind of edge, summed over all the blocks that share it."""
-        topology, operator = self._topology, self._operator
+        topology = self._topology
+        operator = self._operator
         weights = operator.weights[blocks]
         edges = topology.primitives[blocks, 4:10] - topology.vertices
         for k, ends in enumerate(EDGE_CORNERS):
             weights[:, kind_along(SUPPORTS[4 + k], ends)] = operator.edge_weights[edges[:, k]]
         for k, corners in enumerate(FACE_CORNERS):
             faces = topology.primitives[blocks, 10 + k] - topology.first_face
-            sides, along_sides = operator.face_sides[faces], operator.face_weights[faces]
+            sides = operator.face_sides[faces]
+            along_sides = operator.face_weights[faces]
             for side in combinations(corners, 2):
                 parallel = sides == edges[:, EDGE_CORNERS.index(side), None]
                 weights[:, kind_along(SUPPORTS[10 + k], side)] = along_sides[parallel]

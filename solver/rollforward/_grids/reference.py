@@ -95,7 +95,8 @@ class Lattice:
         parts = _PART_OF[support(barycentric(nodes, size))]
         run_of = slab_of[nodes[:, 0]] * len(STARS) + parts
         order = np.argsort(run_of, kind="stable")
-        self.surface_nodes, self.parts = np.ascontiguousarray(nodes[order]), parts[order]
+        self.surface_nodes = np.ascontiguousarray(nodes[order])
+        self.parts = parts[order]
         self.shares = barycentric(self.surface_nodes, size)
         self.surface, self.ignored_edges = self._describe_surface(slab_of, run_of[order])
 
@@ -115,8 +116,10 @@ class Lattice:
     def positions(self, corner_order: Ints) -> Ints:
         """Each surface node's place within its primitive, given the corners by ascending vertex."""
         shares = self.shares[:, corner_order]
-        held, rows = shares > 0, np.arange(len(shares))
-        first, last = shares[rows, held.argmax(1)], shares[rows, 3 - held[:, ::-1].argmax(1)]
+        held = shares > 0
+        rows = np.arange(len(shares))
+        first = shares[rows, held.argmax(1)]
+        last = shares[rows, 3 - held[:, ::-1].argmax(1)]
         i = self.size - first
         places: Ints = np.choose(held.sum(1) - 1, [0, last - 1, (i - 2) * (i - 1) // 2 + last - 1])
         return places

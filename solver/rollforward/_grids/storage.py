@@ -15,7 +15,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Floats:
 
     NumPy would ask for huge pages, whose first use costs a virtual machine more than they save.
     """
-    count, flags = math.prod(shape), mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
+    count = math.prod(shape)
+    flags = mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
     try:
         pages = mmap.mmap(-1, max(count * np.dtype(dtype).itemsize, 1), flags)
     except OSError as error:

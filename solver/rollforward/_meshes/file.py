@@ -65,7 +65,8 @@ def _volume_cells(contents: Contents, notices: list[str]) -> dict[str, Ints]:
         )
     if any(each.min() < 0 or each.max() >= len(contents.points) for each in cells.values()):
         raise MeshError("a cell names a node that the file lacks")
-    volumes, repeated = {}, 0
+    volumes = {}
+    repeated = 0
     for shape in (shape for shape in VOLUMES if shape in cells):
         _, first = np.unique(np.sort(cells[shape], axis=1), axis=0, return_index=True)
         volumes[shape] = cells[shape][np.sort(first)]

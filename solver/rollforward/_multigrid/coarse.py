@@ -34,7 +34,8 @@ def factorise(matrix: Any) -> Solve:
 
 def conjugate_gradients(matrix: Any, precondition: Solve, steps: int, tolerance: float) -> Solve:
     def solve(rhs: Floats) -> Floats:
-        x, residual = np.zeros_like(rhs), rhs.copy()
+        x = np.zeros_like(rhs)
+        residual = rhs.copy()
         direction = precondition(residual)
         energy = first = residual @ direction
         for _ in range(steps):
@@ -95,12 +96,14 @@ class AssembledLevel:
     """A level's matrix on its free nodes, the same on every rank."""
 
     def __init__(self, level: Level, method: Callable[[Any], Solve]) -> None:
-        domain, lattice = level.domain, level.values.lattice
+        domain = level.domain
+        lattice = level.values.lattice
         whole = Numbering(domain.mesh, np.flatnonzero(domain.active))
         laplacian, nodes, free = assemble(domain, whole, lattice)
         order = _narrow_order(laplacian, np.flatnonzero(free))
 
-        self._level, self._count = level, len(order)
+        self._level = level
+        self._count = len(order)
         self._solve = method(laplacian[order][:, order]) if len(order) else None
         # Fixed nodes and idle lanes all get one further number, whose value is 0.
         number = np.full(len(free), len(order))
@@ -115,7 +118,8 @@ class AssembledLevel:
 
     def solve(self) -> None:
         """u += A⁻¹(f − A u)"""
-        level, bins = self._level, self._count + 1
+        level = self._level
+        bins = self._count + 1
         if self._solve is None:
             return
         level.traverse(COLLECT)

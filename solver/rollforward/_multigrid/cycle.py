@@ -56,7 +56,9 @@ class Multigrid:
 
     def _level_0_solver(self, depth: int) -> Callable[[], None]:
         """Direct while level 0 is small; else more multigrid, down to the blocks' corners."""
-        domain, settings, level = self.domain, self.settings, self.levels[0]
+        domain = self.domain
+        settings = self.settings
+        level = self.levels[0]
         if settings.coarse_solver == "pcg":
             method = partial(coarse.jacobi_pcg, steps=settings.coarse_iterations)
             return coarse.AssembledLevel(level, method).solve

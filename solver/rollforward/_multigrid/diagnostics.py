@@ -48,10 +48,12 @@ def _reference_solver(domain: Domain) -> Multigrid:
 
 def discrete_solution(domain: Domain) -> Floats | None:
     """The solution to rounding level, or None if the cycles do not get there."""
-    solver, u = _reference_solver(domain), domain.grid.finest.u
+    solver = _reference_solver(domain)
+    u = domain.grid.finest.u
     with _borrowed(u):
         solver.start_from_coarse_levels()
-        best, stalled = np.inf, 0
+        best = np.inf
+        stalled = 0
         for _ in range(_MAX_CYCLES):
             measured = solver.measured_cycle()
             estimate = measured.total() if measured else np.inf
@@ -84,8 +86,11 @@ def _largest_eigenvalue(
     domain: Domain, apply: Callable[[Floats], Floats], start: Floats, steps: int
 ) -> float:
     """By Lanczos, which approaches it from below."""
-    vector, previous, length = start / np.sqrt(dot(domain, start, start)), 0 * start, 0.0
-    diagonal, beside = [], []
+    vector = start / np.sqrt(dot(domain, start, start))
+    previous = 0 * start
+    length = 0.0
+    diagonal = []
+    beside = []
     for _ in range(steps):
         image = apply(vector) - length * previous
         diagonal.append(dot(domain, image, vector))
@@ -94,14 +99,16 @@ def _largest_eigenvalue(
         if length < 1e-10 * diagonal[0]:
             break
         beside.append(length)
-        previous, vector = vector, image / length
+        previous = vector
+        vector = image / length
     return float(eigvalsh_tridiagonal(diagonal, beside[: len(diagonal) - 1])[-1])
 
 
 def extreme_eigenvalues(domain: Domain) -> tuple[float, float]:
     """Of the finest level's matrix, to about a percent."""
     multigrid = _reference_solver(domain)
-    level, values = multigrid.finest, multigrid.finest.values
+    level = multigrid.finest
+    values = multigrid.finest.values
     holders = np.ones_like(values.rhs)
     level.halo.accumulate(holders)
 

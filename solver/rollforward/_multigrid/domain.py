@@ -54,11 +54,9 @@ class Domain:
     @cached_property
     def master_nodes(self) -> Floats:
         """n_p: the finest level's unknowns for which each subdomain answers."""
-        size, free, subdomain = (
-            self.grid.finest.size,
-            np.flatnonzero(self.free),
-            self.mesh.subdomain,
-        )
+        size = self.grid.finest.size
+        free = np.flatnonzero(self.free)
+        subdomain = self.mesh.subdomain
         counts = nodes_per_primitive(self.mesh, free, size)
         on_skeleton = np.bincount(subdomain[self._first_block[free]], counts, self.mesh.subdomains)
         inner = np.bincount(subdomain, self.active) * nodes_per_block(size)

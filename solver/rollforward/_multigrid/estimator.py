@@ -37,7 +37,8 @@ def hierarchical_estimate(
     levels: list[Level], solve_level_0: Callable[[], None], norm: str
 ) -> Estimate:
     """The finest residual must just have been restricted. Coarser levels are left holding w."""
-    finest, domain = levels[-1], levels[-1].domain
+    finest = levels[-1]
+    domain = levels[-1].domain
     for coarse, fine in reversed(list(pairwise(levels[:-1]))):
         fine.traverse(RESTRICT, coarse)
     solve_level_0()
@@ -57,12 +58,15 @@ def _sum_coarse_levels(levels: list[Level]) -> None:
 def _l2_squares(levels: list[Level]) -> Floats:
     """This rank's parts of w² and r², by subdomain."""
     _sum_coarse_levels(levels)
-    finest, below = levels[-1], levels[-2].values
-    values, domain = finest.values, finest.domain
+    finest = levels[-1]
+    below = levels[-2].values
+    values = finest.values
+    domain = finest.domain
     residuals = domain.sum_blocks(finest.squares)
     inner_estimate(finest.lattices, below.u, below.f, finest.squares)
     sums = np.array([domain.sum_blocks(finest.squares), residuals])
-    r, coarse = finest.skeleton_residual(), below.read_skeleton(below.u)
+    r = finest.skeleton_residual()
+    coarse = below.read_skeleton(below.u)
     skeleton_estimate(
         r, finest.inverse_diagonal, coarse, values.parents, values.starts, domain.masters, sums
     )
@@ -71,10 +75,12 @@ def _l2_squares(levels: list[Level]) -> Floats:
 
 def _h1_squares(levels: list[Level]) -> Floats:
     """Likewise, with Σ rᵀD⁻¹r over the levels, which estimates the error's energy, for w²."""
-    finest, domain = levels[-1], levels[-1].domain
+    finest = levels[-1]
+    domain = levels[-1].domain
     energies = energy_squares(levels[0], levels[0].values.u)
     for level in levels[1:]:
-        r, inner = level.skeleton_residual(), level.squares * level.lattices.inverse
+        r = level.skeleton_residual()
+        inner = level.squares * level.lattices.inverse
         scaled = r * level.inverse_diagonal
         energies += domain.sum_products(level.values, inner, r, scaled) / level.values.size
     r = finest.skeleton_residual()

@@ -28,7 +28,8 @@ class Halo:
         self._reorders = sum(rank < comm.rank for rank in shared) > 1
         if self._reorders:
             own = np.flatnonzero(np.any(list(shared.values()), axis=0)).astype(np.uint32)
-            self._nodes[comm.rank], self._terms[comm.rank] = own, np.empty(len(own))
+            self._nodes[comm.rank] = own
+            self._terms[comm.rank] = np.empty(len(own))
 
     def accumulate(self, values: Floats) -> None:
         if not self._nodes:

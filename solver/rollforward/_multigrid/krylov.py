@@ -149,7 +149,8 @@ class ConjugateGradients(Multigrid):
         self._recursion.run(self._top, may_reach)
 
         self._stopwatch.switch("krylov")
-        level, direction = self._level, self._direction
+        level = self._level
+        direction = self._direction
         if self._last is None:
             direction.fill(0.0)
         by_lane = np.empty((len(direction), 4, direction.shape[2]), direction.dtype)

@@ -95,7 +95,8 @@ class Level:
     def on(self, values: GridLevel) -> "Level":
         """The same operator on further lattices. The skeleton's tables are shared."""
         twin = copy(self)
-        weights, inverse = self.lattices.weights, self.lattices.inverse
+        weights = self.lattices.weights
+        inverse = self.lattices.inverse
         if values.u.dtype == np.float32:
             weights = self.domain.grid.single_weights
             inverse = to_singles(inverse)
@@ -162,7 +163,9 @@ class Level:
 
         `on_patches`, their corrections take the place of the skeleton's where blocks are bad.
         """
-        values, omega, residual = self.values, self._settings.relaxation, self.skeleton_residual()
+        values = self.values
+        omega = self._settings.relaxation
+        residual = self.skeleton_residual()
         patches = self._patches if on_patches else None
         if self._settings.smoother == "jacobi":
             np.multiply(residual, omega * self.inverse_diagonal, out=values.correction)
@@ -173,7 +176,8 @@ class Level:
                 patches.smooth(self.lattices)
             values.u += inner
         else:
-            links, step = self.domain.couplings, self._skeleton_step
+            links = self.domain.couplings
+            step = self._skeleton_step
             relax_skeleton(values.size, links, residual, step, values.correction, self._scratch)
             if patches:
                 patches.smooth(self.lattices)

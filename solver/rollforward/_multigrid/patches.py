@@ -47,7 +47,9 @@ class Patches:
         self.comm = comm
         self._active = active
         self._whole = whole
-        patching, topology, rank = grid.patching, grid.mesh.topology, comm.rank
+        patching = grid.patching
+        topology = grid.mesh.topology
+        rank = comm.rank
         bad = np.flatnonzero(patching.bad & active)
         bad = bad[np.argsort(patching.patch[bad], kind="stable")]
         _, firsts, patch = np.unique(patching.patch[bad], return_index=True, return_inverse=True)
@@ -62,13 +64,17 @@ class Patches:
         covered = {neighbour: both & (self.copies > 0) for neighbour, both in shared.items()}
         self.shared = {neighbour: both for neighbour, both in covered.items() if both.any()}
 
-        solver, holder = owner[bad[firsts]][patch], owner[bad]
+        solver = owner[bad[firsts]][patch]
+        holder = owner[bad]
         solved = np.flatnonzero(solver == rank)
         chosen = np.concatenate([solved, np.flatnonzero((holder == rank) & (solver != rank))])
         place = np.zeros(len(bad), np.int64)
         place[chosen] = np.arange(len(chosen))
-        self.blocks, self.primitives, self.leads = bad[chosen], primitives[chosen], leads[chosen]
-        self.solver, self.holder = solver[chosen], holder[chosen]
+        self.blocks = bad[chosen]
+        self.primitives = primitives[chosen]
+        self.leads = leads[chosen]
+        self.solver = solver[chosen]
+        self.holder = holder[chosen]
         self.firsts = np.flatnonzero(np.diff(patch[solved], prepend=-1, append=-1))
         """Where each patch that this rank solves begins in `blocks`, and the last one's end."""
         self._free = free[solved]
@@ -87,8 +93,10 @@ class Patches:
 
     def factorise(self, size: int, starts: Ints) -> PatchFactors:
         """`starts` gives the place in the vector of each part of each block, and their end."""
-        grid, solved = self.grid, slice(len(self._free))
-        patching, blocks = grid.patching, self.blocks[solved]
+        grid = self.grid
+        solved = slice(len(self._free))
+        patching = grid.patching
+        blocks = self.blocks[solved]
         by_part = starts[:-1].reshape(-1, 15)[solved]
         bounds = starts[15 * self.firsts] if len(blocks) else np.zeros(1, np.int64)
         origins = np.repeat(bounds[:-1], np.diff(self.firsts))[:, None]
@@ -105,7 +113,8 @@ class Patches:
 
     def _inherited(self, size: int) -> tuple[PatchFactors | None, Flags]:
         """The whole domain's factors, and which patches are too far from the fault to differ."""
-        grid, whole = self.grid, self._whole
+        grid = self.grid
+        whole = self._whole
         if whole is None or size not in whole._levels:
             return None, np.zeros(len(self.names), np.bool_)
         topology = grid.mesh.topology
@@ -118,7 +127,8 @@ class PatchSmoother:
     """The patches on one level. Its vector holds, block by block, the parts that each leads."""
 
     def __init__(self, patches: Patches, values: GridLevel) -> None:
-        grid, size = patches.grid, values.size
+        grid = patches.grid
+        size = values.size
         self._comm = patches.comm
         lengths = np.full((len(patches.blocks), 15), nodes_per_block(size))
         lengths[:, :INTERIOR] = nodes_per_primitive(grid.mesh, patches.primitives, size)
@@ -168,7 +178,8 @@ class PatchSmoother:
 
         The skeleton's residual must be summed over the ranks.
         """
-        vector, interiors = self._vector, self._interiors[level.u.shape[2]]
+        vector = self._vector
+        interiors = self._interiors[level.u.shape[2]]
         take_inner_residuals(level, interiors, vector)
         copy_spans(level.residual, self._spans, vector)
         self._exchange(self._sent, self._received)

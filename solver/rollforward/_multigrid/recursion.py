@@ -67,7 +67,9 @@ class Recursion:
         if index == 0:
             self._solve_level_0()
             return
-        settings, level, below = self._settings, self._levels[index], self._levels[index - 1]
+        settings = self._settings
+        level = self._levels[index]
+        below = self._levels[index - 1]
         if not settings.pre_smoothing:
             level.traverse(RESTRICT, below)
         self._smooth(index, settings.pre_smoothing, RESTRICT)

@@ -50,7 +50,8 @@ class Refinement:
     def begin(self) -> None:
         """Pose the equation, unless `add` has done that for u as it stands."""
         self._ensure_residual()
-        finest, defect = self._doubles[-1], self.levels[-1]
+        finest = self._doubles[-1]
+        defect = self.levels[-1]
         residual = finest.skeleton_residual()
         residual *= self.scale
         # Only the sum over the ranks is small, so one of them takes all of it.
@@ -85,7 +86,9 @@ class Refinement:
 
     def add(self, step: Floats, weight: float) -> None:
         """u += weight·step. The same pass finds the new residual."""
-        finest, below, values = self._doubles[-1], self._doubles[-2], self.levels[-1].values
+        finest = self._doubles[-1]
+        below = self._doubles[-2]
+        values = self.levels[-1].values
         self.scale = math.ldexp(1.0, self._exponent())
         scales = np.where(finest.lattices.inverse, self.scale, 0.0)
         defect = Defect(values.u, values.f, step, scales)
@@ -95,7 +98,8 @@ class Refinement:
         self._posed_at = finest.changes
 
     def solve_level_0(self) -> None:
-        double, defect = self._doubles[0], self.levels[0]
+        double = self._doubles[0]
+        defect = self.levels[0]
         if defect is double:
             self._solve_doubles()
             return

@@ -64,7 +64,8 @@ class Solo:
     """A communicator of one, which spares a single process the start of MPI."""
 
     def __init__(self) -> None:
-        self.rank, self.members = 0, [0]
+        self.rank = 0
+        self.members = [0]
         self.traffic: Counter[str] = Counter()
         self._notes: SimpleQueue[Any] = SimpleQueue()
         self._revoked = False

@@ -18,7 +18,8 @@ from rollforward._parallel.watchdog import Watchdog
 
 _FALSE_ALARMS = 3
 _ULFM_SWITCH = "OMPI_MCA_mpi_ft_enable"
-_ARRAY, _NOTE = 1, 2
+_ARRAY = 1
+_NOTE = 2
 _abandoned: list[Any] = []
 """Transfers that a death cut short. MPI may still write to their buffers, even in a later run."""
 

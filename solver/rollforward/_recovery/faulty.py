@@ -92,7 +92,8 @@ class FaultySide:
             for rank, pieces in self._routes(self._worker, self._home)
         }
         for pieces, values in self._deliver(outgoing, self._home, self._worker):
-            grid, parents = self._whole.grid, self._read_parents(pieces)
+            grid = self._whole.grid
+            parents = self._read_parents(pieces)
             self._pieces.paste(parents, pieces, values)
             grid.write_blocks(grid.finest.u, np.unique(self._pieces.parent[pieces]), parents)
 
@@ -109,7 +110,8 @@ class FaultySide:
     def _deliver(
         self, outgoing: dict[int, Floats], to: Ints, source: Ints
     ) -> list[tuple[Ints, Floats]]:
-        me, count = self._everyone.rank, lattice(2**self._pieces.depth).count
+        me = self._everyone.rank
+        count = lattice(2**self._pieces.depth).count
         routes = dict(self._routes(to, source))
         incoming = {rank: np.empty((len(routes[rank]), count)) for rank in routes if rank != me}
         sent = {

@@ -17,7 +17,8 @@ _CHILDREN = 8
 @cache
 def _child_nodes(child_size: int) -> Ints:
     """For each child, its lattice's nodes in its parent's."""
-    corners, nodes = lattice(2).cells(), lattice(child_size).nodes()
+    corners = lattice(2).cells()
+    nodes = lattice(child_size).nodes()
     in_parent = [child_size * child[0] + nodes @ np.diff(child, axis=0) for child in corners]
     return np.array([index_of(child) for child in in_parent], np.uint32)
 

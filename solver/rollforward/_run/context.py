@@ -63,7 +63,8 @@ class RunContext:
     def scratch(self) -> Path:
         """A folder that all ranks see, and that is removed at the end."""
         if self.state.scratch is None:
-            folder, mine = self.journal.folder, Path()
+            folder = self.journal.folder
+            mine = Path()
             if self.leads:
                 mine = folder.checkpoints if folder else Path(tempfile.mkdtemp())
             self.state.scratch = self.comm.allgather(mine)[0]

@@ -120,7 +120,8 @@ def _under_callers_mpiexec(
         if scenario.ranks == 1 and len(world.members) > scenario.processes:
             ranks = len(world.members) - scenario.spares
             scenario = load_scenario(scenario.model_copy(update={"ranks": ranks}))
-        run_id, folder = world.allgather(str(uuid.uuid4()))[0], None
+        run_id = world.allgather(str(uuid.uuid4()))[0]
+        folder = None
         if path and world.rank == 0:
             folder = _or_mistake(lambda: _new_folder(path, scenario, run_id))
         journal.folder = _unless_mistake(world.allgather(folder)[0])
@@ -143,7 +144,8 @@ def _unless_mistake(outcome: Item | ScenarioError) -> Item:
 
 def _under_own_mpiexec(folder: RunFolder, on_event: Listener | None) -> Result:
     result = folder.result()
-    scenario, environment = result.scenario, os.environ | launch.job_environment()
+    scenario = result.scenario
+    environment = os.environ | launch.job_environment()
     if problem := launch.check_mpi(fault_tolerance=scenario.kills):
         raise ScenarioError("ranks", problem)
     with folder.log.open("ab") as log:

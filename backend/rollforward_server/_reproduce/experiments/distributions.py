@@ -38,7 +38,8 @@ def _later(runs: list[Run]) -> dict[str, tuple[float, Floats]]:
     for strategy in _STRATEGIES:
         run = with_strategy(runs, strategy)[0]
         recovered = run if strategy in ("grb", "lrb") else with_strategy(runs, "lrb")[0]
-        history, time = run.result.history, recovery_of(recovered).end + 1
+        history = run.result.history
+        time = recovery_of(recovered).end + 1
         steps = (step for step in run.estimates if history[step].phase == "global")
         step = min((abs(history[step].time - time), step) for step in steps)[1]
         moments[strategy] = (history[step].time, run.estimates[step] / run.first_estimate)
@@ -62,13 +63,17 @@ def _figure(count: int, moments: dict[str, tuple[float, Floats]]) -> Figure:
 
 
 def analyse(runs: Sequence[Run]) -> Findings:
-    figures, peaks, gaps = [], [], []
+    figures = []
+    peaks = []
+    gaps = []
     rows: list[list[str | float]] = []
     raised: dict[str, list[float]] = {strategy: [] for strategy in _STRATEGIES}
     for count, group in by_subdomains(runs).items():
         run = with_strategy(group, "lrb")[0]
-        recovery, moments = recovery_of(run), _later(group)
-        before, after = run.estimates[recovery.step - 1], run.estimates[recovery.step]
+        recovery = recovery_of(run)
+        moments = _later(group)
+        before = run.estimates[recovery.step - 1]
+        after = run.estimates[recovery.step]
         peaks.append(after[recovery.subdomains].max() / before.max())
         gaps.append(need(recovery.sigma_grb, "σ") / need(recovery.sigma_lrb, "σ"))
         for strategy, (time, values) in moments.items():

@@ -15,7 +15,8 @@ from rollforward._meshes.formats import limits
 from rollforward._meshes.formats.contents import MeshError, shown
 from rollforward._scenario.decoding import decode, wide_encoding
 
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
 _STORED_UPLOAD = re.compile(r"/meshes/[0-9a-f]{64}\.\w+\Z")
 _ZIP_DAMAGE = (BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError)
 

@@ -30,12 +30,16 @@ _TYPES = {
     "hexahedron": (12, 11, 25, 29, 33, 72, 79),
 }
 _SHAPES = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
-_PIXEL, _VOXEL, _POLYGON = 8, 11, 7
+_PIXEL = 8
+_VOXEL = 11
+_POLYGON = 7
 _BY_AXES = (0, 1, 3, 2, 4, 5, 7, 6)  # The corners of a pixel or a voxel, in the usual order.
 _WITHOUT_VOLUME = (0, 1, 2, 4, 6, _POLYGON, 36)
 _UNUSABLE = {15: "pentagonal prism", 16: "hexagonal prism", 41: "convex point set"}
 _UNUSABLE |= {42: "polyhedron"}
-_DUPLICATE_CELL, _HIDDEN_CELL, _HIDDEN_POINT = 1, 32, 2
+_DUPLICATE_CELL = 1
+_HIDDEN_CELL = 32
+_HIDDEN_POINT = 2
 GHOSTS = "vtkGhostType"
 SURFACE = "it is a surface (VTK's PolyData), and a 3D mesh is needed: it has no volume cells"
 
