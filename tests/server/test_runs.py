@@ -109,7 +109,7 @@ def test_only_what_would_come_out_the_same_is_reused(site, monkeypatch):
     cancelled = site.post(f"runs/{site.submit(FAULTY)}/cancel")
     assert site.post("runs", FAULTY)["id"] != cancelled["id"]
     old = site.finished()
-    monkeypatch.setattr(submitting, "solver_version", lambda: "another")
+    monkeypatch.setattr(submitting, "solver_version", lambda strategy: "another")
     assert site.post("runs", TINY)["id"] != old
 
 
