@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from rollforward import ScenarioError, load_scenario, recovery, solve
+from rollforward._parallel.communicator import Solo, await_note
 from rollforward.recovery import Plan, Strategy, bound, option, strategy
 from tests.resilience.checks import assert_recovered, fault, kill, tiny
 
@@ -224,3 +225,15 @@ def test_a_fault_that_takes_nothing_does_not_change_auto():
     alone, second = (solve(keys | {"faults": f}) for f in ([late], [{"after_cycle": 0}, late]))
     assert alone.recoveries[0].faulty_cycles == second.recoveries[1].faulty_cycles
     assert alone.crossing == pytest.approx(second.crossing, abs=1e-6)
+
+
+def test_a_failure_of_mpi_is_not_blamed_on_the_strategy(monkeypatch):
+    @strategy("mine")
+    class Mine(Strategy):
+        def recover(self, fault):
+            # From here on, the communicator's own code fails.
+            monkeypatch.setattr(Solo, "barrier", lambda comm: await_note(comm, 0, limit=0))
+            fault.save(fault.read())
+
+    result = solve(tiny(fault(), recovery=MINE))
+    assert result.reason == "rank 0 did not answer within wait_limit = 0 s"
