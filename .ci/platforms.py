@@ -16,6 +16,7 @@ from uv import find_uv_bin
 
 ROOT = Path(__file__).parents[1]
 PYTHON = "3.11"
+UV = find_uv_bin()  # before any thread: sysconfig fills its table without a lock
 
 
 class Platform(NamedTuple):
@@ -52,7 +53,7 @@ FAMILIES = [
 def has_wheels(platform: Platform) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         pins = Path(folder, "requirements.txt")
-        resolve = [find_uv_bin(), "pip", "compile", "pyproject.toml", "--output-file", str(pins)]
+        resolve = [UV, "pip", "compile", "pyproject.toml", "--output-file", str(pins)]
         resolve += ["--constraint", "constraints.txt", "--python-platform", platform.target]
         download = [sys.executable, "-m", "pip", "download", "--no-deps", "--dest", folder]
         download += ["--requirement", str(pins), *(f"--platform={tag}" for tag in platform.tags)]
