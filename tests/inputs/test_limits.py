@@ -82,5 +82,13 @@ def test_a_mesh_file_past_the_limit_is_not_read(tmp_path):
 def test_a_small_mesh_file_cannot_claim_the_memory(tmp_path):
     head = "# vtk DataFile Version 4.2\ngrid\nASCII\nDATASET STRUCTURED_POINTS\n"
     (tmp_path / "a.vtk").write_text(head + "DIMENSIONS 9000 9000 9000\nORIGIN 0 0 0\nSPACING 1 1 1")
-    with pytest.raises(ScenarioError, match="claims far more data"):
+    with pytest.raises(ScenarioError, match="has 728,757,026,999 cells; the limit is"):
         from_file(tmp_path / "a.vtk")
+
+
+def test_a_grid_typed_without_its_last_line_end_is_read(tmp_path):
+    head = "# vtk DataFile Version 4.2\ngrid\nASCII\nDATASET STRUCTURED_POINTS\n"
+    (tmp_path / "a.vtk").write_text(head + "DIMENSIONS 3 3 3\nORIGIN 0 0 0\nSPACING 1 1 2")
+    mesh = from_file(tmp_path / "a.vtk")
+    assert mesh.points.max(axis=0).tolist() == [2, 2, 4]
+    assert any("check its last number" in notice for notice in mesh.notices)

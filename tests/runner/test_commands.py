@@ -11,11 +11,11 @@ from rollforward_server._cli import main
 from tests.runner.scenarios import TINY
 
 PROMISED = {
-    "run": "FILE --set --json --out",
-    "study": "FILE --set --json --report",
-    "plan": "FILE --set --json",
+    "run": "FILE --set --json --out --plugin",
+    "study": "FILE --set --json --report --plugin",
+    "plan": "FILE --set --json --plugin",
     "reproduce": "--size --out",
-    "serve": "--data --host --port --demo --no-worker",
+    "serve": "--data --host --port --demo --no-worker --plugin",
     "submit": "FILE --set --study --afresh --target --wait --json --url",
     "list": "WHERE --search --sort --limit --json --url",
     "show": "ID --json --url",
@@ -28,9 +28,9 @@ PROMISED = {
     "tokens add": "USER --name --data",
     "tokens list": "USER --data",
     "tokens revoke": "ID --data",
-    "worker": "--data --target --check",
+    "worker": "--data --target --check --plugin",
     "migrate": "--data",
-    "doctor": "--data",
+    "doctor": "--data --target",
     "backup": "FILE --data",
     "restore": "FILE --data",
 }

@@ -124,7 +124,8 @@ def test_a_package_through_the_server_and_after_its_removal(tmp_path):
             SCALED.replace("return factor", "return 8 * factor")
         )
         edited = reused()
-        assert (again["reused_from"], edited["reused_from"]) == (original["id"], None)
+        assert again["id"] == original["id"] != edited["id"]
+        assert edited["reused_from"] is None
         sigmas = [run["recoveries"][0]["sigma"] for run in (original, edited)]
         assert sigmas[1] == 8 * sigmas[0]
 

@@ -55,6 +55,7 @@ class _File:
         }
         self._owner = "FIELD"
         self._count = 0
+        self._ends_open = False
         while word := stream.word():
             self._read_section(word)
 
@@ -88,7 +89,10 @@ class _File:
             direction = parts.get("DIRECTION", np.eye(3))
             points = vtk_cells.image_points(first, shape, self._part("ORIGIN"), spacing, direction)
         arrays = self._arrays
-        return vtk_cells.structured(points, shape, arrays["CELL_DATA"], arrays["POINT_DATA"])
+        contents = vtk_cells.structured(points, shape, arrays["CELL_DATA"], arrays["POINT_DATA"])
+        if self._ends_open:
+            contents.notices.append("The mesh file has no last line end: check its last number.")
+        return contents
 
     def _part(self, keyword: str) -> NDArray[Any]:
         if keyword not in self._parts:
@@ -96,10 +100,11 @@ class _File:
             raise MeshError(f"it is {cause}: it has no {keyword}")
         return self._parts[keyword]
 
-    def _line(self, least: int) -> list[str]:
+    def _line(self, least: int, may_be_last: bool = False) -> list[str]:
         """The words that follow a keyword."""
         words = self._stream.line().decode(errors="replace").split()
-        if len(words) < least or self._stream.position > len(self._stream.data):
+        self._ends_open = self._stream.position > len(self._stream.data)
+        if len(words) < least or (self._ends_open and not may_be_last):
             raise self._stream.unexpected(" ".join(words).encode(), "a count or a type")
         return words
 
@@ -109,7 +114,7 @@ class _File:
         previous = stream.section
         stream.section = f"its {shown(keyword)}"
         if keyword in _NUMBERS:
-            words = self._line(_NUMBERS[keyword])
+            words = self._line(_NUMBERS[keyword], may_be_last=True)
             self._parts[keyword] = np.array([float(each) for each in words])
         elif keyword == "POINTS":
             self._parts[keyword] = self._coordinates(3).reshape(-1, 3)
