@@ -46,7 +46,7 @@ class _Bench:
         scenario = {
             "ranks": _WORKING_HOSTS,
             "mesh": {"levels": levels},
-            "solver": {"smoother": "jacobi"},
+            "solver": {"smoother": "jacobi", "tolerance": 1e-6},
             "recovery": {"strategy": strategy},
         }
         plain, whole, _ = self._job(scenario, nodes=_WORKING_HOSTS, relaunch=False)
@@ -80,7 +80,8 @@ class _Bench:
         result = job.result(_PATIENCE)
         ended = time.monotonic()
         assert result.status == "converged", result.reason
-        self._hosts.mend()
+        if crash_after is None:  # The job with a crash is the last one.
+            self._hosts.mend()
         return result, ended - begun, crashed - begun
 
 
