@@ -46,7 +46,7 @@ class _Bench:
         scenario = {
             "ranks": _WORKING_HOSTS,
             "mesh": {"levels": levels},
-            "solver": {"smoother": "jacobi", "tolerance": 1e-6},
+            "solver": {"smoother": "jacobi", "tolerance": 1e-10},
             "recovery": {"strategy": strategy},
         }
         plain, whole, _ = self._job(scenario, nodes=_WORKING_HOSTS, relaunch=False)
