@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from contextlib import suppress
 
 import tomli_w
 from playwright.sync_api import expect
@@ -95,10 +96,28 @@ def test_form_text_and_address_stay_in_step(tab):
     expect(tab.field("recovery.strategy")).to_have_value("")
 
 
+def centre_of_the_mesh(tab):
+    plot = tab.figure("mesh").locator(".plot[data-drawn]")
+    plot.scroll_into_view_if_needed()
+    box = plot.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def point_at_a_subdomain(tab):
+    """Plotly misses a move that comes while it draws, so this one comes again, as a hand's does."""
+    for _ in range(PATIENCE // 2000):
+        x, y = centre_of_the_mesh(tab)
+        tab.mouse.move(x + 6, y + 10)
+        tab.mouse.move(x + 5, y + 10)
+        with suppress(AssertionError):
+            expect(tab.locator("#pointed")).to_contain_text("Click to lose", timeout=2000)
+            return int(tab.locator("#pointed").inner_text().split()[-1])
+    raise AssertionError("the page never named the subdomain under the pointer")
+
+
 def test_a_click_on_a_subdomain_places_the_fault_and_a_drag_does_not(tab):
     tab.open("/new?preset=cube")
-    box = tab.figure("mesh").locator(".plot").bounding_box()
-    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    x, y = centre_of_the_mesh(tab)
     tab.mouse.move(x + 20, y)
     tab.mouse.down()
     tab.mouse.move(x + 50, y, steps=3)
@@ -107,11 +126,10 @@ def test_a_click_on_a_subdomain_places_the_fault_and_a_drag_does_not(tab):
     expect_text(tab, "dragged")
     expect_text(tab, "at = ")
 
-    tab.mouse.move(x + 5, y + 10, steps=3)
-    expect(tab.locator("#pointed")).to_contain_text("Click to lose subdomain")
-    tab.mouse.click(x + 5, y + 10)
+    pointed = point_at_a_subdomain(tab)
+    tab.mouse.down()
+    tab.mouse.up()
     expect_text(tab, "subdomains = ")
-    pointed = int(tab.locator("#pointed").inner_text().split()[-1])
     fault = tomllib.loads(tab.locator("#text").input_value())["faults"][0]
     assert fault == {"after_cycle": 6, "subdomains": [pointed]}
 
