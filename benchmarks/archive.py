@@ -23,7 +23,7 @@ from sqlalchemy import Text, cast, insert, select, text
 
 from rollforward._records.events import Stepped, pack, read_events
 from rollforward._records.results import Step
-from rollforward._run.folder import append_line
+from rollforward._run.batch import append_line
 from rollforward._scenario.checking import to_scenario
 from rollforward_server._api.app import create_app
 from rollforward_server._services.archive import Archive

@@ -53,7 +53,7 @@ class Report:
 
 
 def study_of(seed: int, pairs: int) -> dict[str, Any]:
-    """Runs in warm processes and runs under mpiexec, in turns."""
+    """Runs of one process and of two in turns, so that two batches work through them."""
     kappas = [1 + seed + place / pairs for place in range(pairs)]
     axes = {"recovery.kappa": kappas, "ranks": [1, 2]}
     return {"mesh": {"levels": 2}, "faults": [{"after_cycle": 7}], "vary": axes}
@@ -130,11 +130,11 @@ def flaws_of(archive: Archive, run: Run, streamed: list[dict[str, Any]]) -> Iter
 
 
 def orphans(server: Any) -> list[str]:
-    """Processes that do not descend from `serve`, or are jobs although every run has ended."""
+    """Processes that do not descend from `serve`, such as a dead worker's batches."""
     time.sleep(2)
     serve = psutil.Process(server.process.pid)
     kin = {serve, *serve.children(recursive=True)}
-    strays = {*server.family.members()} - kin | {*server.family.members("rollforward._run.job")}
+    strays = {*server.family.members()} - kin
     return [f"orphan: {' '.join(process.cmdline())}" for process in strays]
 
 

@@ -186,5 +186,9 @@ class Settings(BaseModel):
     def sqlite_file(self) -> Path:
         return self.data_dir / "archive.sqlite"
 
+    @property
+    def batches(self) -> Path:
+        return self.data_dir / "batches"
+
     def run_folder(self, run_id: str) -> Path:
         return self.data_dir / "runs" / run_id

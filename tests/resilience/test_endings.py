@@ -11,6 +11,8 @@ import pytest
 
 from rollforward import ScenarioError, load_scenario, solve
 from rollforward._run import launch
+from rollforward._run.batch import Entry
+from rollforward._run.feed import Feed
 from rollforward._run.folder import FaultRequest, RunFolder
 from tests.resilience.checks import SMALLEST, assert_recovered, kill, tiny
 from tests.resilience.jobs import Batch, started
@@ -82,7 +84,9 @@ def test_a_stopped_rank_fails_the_run_at_the_wait_limit(spares, tmp_path):
 def test_a_spare_sleeps_and_the_ranks_end_when_mpiexec_is_killed(tmp_path):
     scenario = load_scenario(tiny(ranks=1, spares=1, solver=ENDLESS, wait_limit=3))
     folder = RunFolder.create(tmp_path, scenario)
-    with started(launch.job_command(folder, scenario), folder.log) as job:
+    feed = Feed.create(tmp_path / "feed")
+    feed.order(Entry(str(tmp_path)))
+    with started([*launch.job_command(2), str(feed.path)], folder.log) as job:
         ranks = worker, spare = ranks_of(folder)
         before = [sum(rank.cpu_times()[:2]) for rank in ranks]
         wait_for(lambda: folder.result().history[-1].seconds > 4, "more than the wait limit")
@@ -99,12 +103,12 @@ def test_the_job_ends_when_the_caller_of_solve_is_killed(tmp_path):
     folder, scenario = RunFolder(tmp_path), json.dumps(tiny(ranks=2, solver=ENDLESS))
     with started([sys.executable, "-c", code, scenario, str(tmp_path)], tmp_path / "log") as caller:
         ranks = ranks_of(folder)
-        mpiexec = ranks[0].parent()
+        mpiexec, pilot = ranks[0].parents()[:2]
     try:
         assert caller.returncode < 0
-        wait_for(lambda: gone([*ranks, mpiexec]), "the job to end", 30)
+        wait_for(lambda: gone([*ranks, mpiexec, pilot]), "the job to end", 30)
     finally:
-        launch.stop_job(mpiexec.pid)
+        launch.stop_job(pilot.pid)
     assert folder.result().reason == "the process that started the ranks has died"
 
 

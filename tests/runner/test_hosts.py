@@ -9,6 +9,7 @@ import tomli_w
 
 from rollforward import Result, solve
 from rollforward._records.events import read_events
+from rollforward._run.batch import Place
 from rollforward._run.folder import RunFolder
 from tests.resilience.checks import SMALLEST, assert_recovered, assert_same_history, fault, tiny
 from tests.support.cluster import Gate, inflict, install_modules
@@ -98,7 +99,11 @@ class Run:
         print(self.folder.log.read_text())
         steps = [it.index for it in read_events(self.folder.events)[0] if it.event == "step"]
         assert steps == [*range(len(run["history"]))]
-        return Result(**{name: run[name] for name in Result.model_fields if name in run})
+        return result_of(run)
+
+
+def result_of(run):
+    return Result(**{name: run[name] for name in Result.model_fields if name in run})
 
 
 def places(result):
@@ -112,10 +117,14 @@ def assert_as_if_erased(result, *faults, **keys):
 
 
 @pytest.mark.parametrize("target", MPIS)
-def test_three_hosts_give_the_history_of_one(server, target):
-    result = Run(server, target, SPREAD | {"faults": [{"after_cycle": 3, "host": 1}]}).result()
+def test_three_hosts_give_the_history_of_one_and_share_a_launch(server, target):
+    faults = [{"after_cycle": 3, "host": 1}, fault(3, subdomains=[2])]
+    table = SPREAD | {"faults": faults, "vary": {"recovery.kappa": [1]}}
+    study = server.post("studies", table, target=target, afresh=True)
+    twin, *_, result = (result_of(server.wait_for_run(run["id"])) for run in study["runs"])
     assert_as_if_erased(result, fault(3, subdomains=[2, 3]))
     assert (places(result), result.relaunches) == (["n1", "n2", "n3"], [])
+    assert (result.processes, result.history[:4]) == (twin.processes, twin.history[:4])
     assert result.provenance["mpi"].startswith(MPIS[target])
     assert re.search("modules/openmpi/|libmpich", result.provenance["mpi_library"])
 
@@ -187,11 +196,13 @@ def test_without_ulfm_a_rank_is_killed_and_during_the_recovery_a_host(server):
     assert places(result) == ["n1", None, "n2", "n4"]
 
 
-def test_a_kill_under_mpich_on_one_host(server):
+def test_a_kill_under_mpich_on_one_host_and_then_the_jobs_next_run(server):
     scenario = SMALL | {"ranks": 2, "faults": [fault(2, rank=0, mode="kill")]}
-    result = Run(server, "one-host", scenario).result()
-    assert_as_if_erased(result, fault(2, subdomains=[0, 1, 2]))
-    assert len(result.relaunches) == 1
+    runs = [Run(server, "one-host", table) for table in (scenario, SMALL | {"ranks": 2})]
+    killed, after = (run.result() for run in runs)
+    assert_as_if_erased(killed, fault(2, subdomains=[0, 1, 2]))
+    assert (len(killed.relaunches), after.relaunches, after.status) == (1, [], "converged")
+    assert len({Place.of(run.folder.path).batch for run in runs}) == 1
 
 
 def test_a_rank_stopped_at_its_start_is_noticed_and_new_ranks_find_a_plug_in(server):
@@ -225,7 +236,7 @@ def test_cancelling_frees_the_shared_memory(server, hosts):
 def test_a_loss_that_cannot_be_survived_keeps_the_data_so_far(server, hosts, target, host, words):
     run = Run(server, target)
     with run.gate.holding(2):
-        assert run.folder.supervisor.exists() == (target != "unsupervised")
+        assert Place.of(run.folder.path).batch.supervisor.exists() == (target != "unsupervised")
         hosts.silence(host)
         hosts.crash(host)
         # As Slurm does by itself after SlurmdTimeout.

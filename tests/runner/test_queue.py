@@ -43,9 +43,16 @@ def test_a_queued_run_equals_a_direct_one(server, ranks):
     assert len(server.get(f"runs/{run['id']}/subdomains", step=0)["estimates"]) == 48
 
 
-def test_one_process_runs_share_a_warm_process(server):
-    first, second = (server.wait_for_run(server.submit(TINY)) for _ in range(2))
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_runs_share_their_processes(server, ranks):
+    first, second = (server.wait_for_run(server.submit(TINY | {"ranks": ranks})) for _ in range(2))
     assert solver_pids(first) == solver_pids(second)
+
+
+def test_a_study_shares_its_first_cycles(server):
+    study = server.post("studies", FAULTY | {"ranks": 2}, afresh=True)
+    runs = [server.wait_for_run(run["id"]) for run in study["runs"]]
+    assert [run["history"][:4] for run in runs] == [runs[0]["history"][:4]] * 4
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -1,5 +1,8 @@
 """Runs through a real one-node Slurm."""
 
+import os
+import signal
+
 import pytest
 import tomli_w
 
@@ -18,6 +21,8 @@ CACHES = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
 QUICK = {"poll_seconds": 0.5}
 TARGETS = {
     "cluster": QUICK | {"partition": "main", "time_limit": "10", "setup": ["echo set-up ran"]},
+    "late": QUICK | {"setup": ["scontrol update JobId=$SLURM_JOB_ID EndTime=now+10"]},
+    "narrow": QUICK | {"max_jobs": 1},
     "closed": QUICK | {"partition": "closed"},
     "mistyped": QUICK | {"partition": "nowhere"},
     "broken": QUICK | {"setup": ["module_that_is_missing load"]},
@@ -46,13 +51,19 @@ def server(tmp_path_factory, slurm):
         yield server
 
 
+def runs_of(server, study):
+    return [server.get(f"runs/{run['id']}") for run in study["runs"]]
+
+
 def test_a_four_way_study_on_two_ranks(server, slurm):
     name = "$(touch mark); `touch mark`\n#SBATCH --hold"
     study_id = server.post("studies", FAULTY | {"ranks": 2, "name": name})["id"]
     steps = [event for event in server.events(f"studies/{study_id}") if event["event"] == "step"]
     study = server.wait_for_study(study_id)
     assert [run["status"] for run in study["runs"]] == ["converged"] * 4
-    for run in (server.get(f"runs/{run['id']}") for run in study["runs"]):
+    runs = runs_of(server, study)
+    assert len({(run["job_id"], run["processes"][0]["pid"]) for run in runs}) == 1
+    for run in runs:
         assert [step["step"] for step in steps if step["run"] == run["id"]] == run["history"]
         assert (run["target"], run["job_state"]) == ("cluster", "COMPLETED")
         assert run["queue_seconds"] >= 0
@@ -70,6 +81,41 @@ def test_a_running_job_streams_live_and_can_be_cancelled(server, slurm):
     run = server.wait_for_run(run_id)
     assert (run["status"], run["reason"]) == ("cancelled", "Cancelled on request.")
     assert run["job_state"] == slurm.state_of(job_id) == "CANCELLED"
+
+
+def test_each_run_of_a_job_is_cancelled_or_crashes_on_its_own(server):
+    cycles = [10_000, 9_999, 9_998, 2]
+    study = server.post("studies", ENDLESS | {"vary": {"solver.max_cycles": cycles}})
+    cancelled, withdrawn, crashed, _ = (run["id"] for run in study["runs"])
+    server.wait_for_steps(cancelled)
+    for run_id in (withdrawn, cancelled):
+        server.post(f"runs/{run_id}/cancel")
+        server.wait_for_run(run_id)
+    os.kill(server.wait_for_steps(crashed)["processes"][0]["pid"], signal.SIGSEGV)
+    runs = runs_of(server, server.wait_for_study(study["id"]))
+    assert [run["status"] for run in runs] == ["cancelled", "cancelled", "failed", "not_converged"]
+    assert runs[1]["history"] == []
+    assert "SIGSEGV" in runs[2]["reason"]
+    assert len({run["job_id"] for run in runs}) == 1
+
+
+def test_a_job_near_its_limit_takes_no_more_runs_and_they_get_another(server):
+    table = TINY | {"vary": {"solver.max_cycles": [51, 52]}}
+    runs = runs_of(
+        server, server.wait_for_study(server.post("studies", table, target="late")["id"])
+    )
+    assert [(run["status"], run["job_state"]) for run in runs] == [("converged", "COMPLETED")] * 2
+    assert runs[0]["job_id"] != runs[1]["job_id"]
+
+
+def test_another_lane_gets_its_turn_when_all_jobs_are_taken(server):
+    table = TINY | {"vary": {"solver.max_cycles": list(range(60, 70))}}
+    study = server.post("studies", table, target="narrow")
+    single = server.wait_for_run(server.submit(TINY, target="narrow"))
+    runs = runs_of(server, server.wait_for_study(study["id"]))
+    assert {run["status"] for run in runs} == {"converged"}
+    assert sum(run["finished_at"] < single["finished_at"] for run in runs) == 8
+    assert len({run["job_id"] for run in runs}) == 2
 
 
 def test_waiting_jobs_hold_no_process_and_end_when_cancelled_from_either_side(server, slurm):
@@ -137,10 +183,10 @@ def test_the_solver_keeps_to_one_thread_when_the_job_inherits_nothing(server):
 
 def test_a_vanished_job_is_no_success(slurm, tmp_path, monkeypatch):
     monkeypatch.setenv("SLURM_CONF", slurm.env["SLURM_CONF"])
-    monkeypatch.setattr("rollforward_server._launchers.slurm._DISK_LAG_SECONDS", 0.5)
+    monkeypatch.setattr("rollforward_server._launchers.slurm_job.DISK_LAG_SECONDS", 0.5)
     folder = RunFolder.create(tmp_path, Scenario())
     follower = Follower(
-        folder, SlurmLauncher(Target(**TARGETS["closed"])).start(folder, Scenario())
+        folder, SlurmLauncher(Target(**TARGETS["closed"]), tmp_path).start(folder, Scenario())
     )
     slurm.forget_all_jobs()
     ending = wait_for(lambda: follower.look(0).ending, "the run's end")

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from rollforward import load_scenario
+from rollforward._run.batch import Place, exit_status
 from rollforward._run.folder import RunFolder
-from rollforward_server._launchers.job import exit_status
 from rollforward_server._launchers.slurm import SlurmLauncher
 from rollforward_server._launchers.slurm_script import STARTED_MARK
 from rollforward_server._launchers.targets import Target
@@ -50,14 +50,15 @@ class Submitted:
     def __init__(self, path, scenario, **target):
         checked = load_scenario(scenario)
         self.folder = RunFolder.create(path, checked)
-        SlurmLauncher(Target(**target)).start(self.folder, checked)
+        SlurmLauncher(Target(**target), path).start(self.folder, checked)
+        self.batch = Place.of(path).batch
 
     @property
     def ended(self):
-        return exit_status(self.folder) is not None
+        return exit_status(self.batch.path) is not None
 
     def await_start(self):
-        wait_for((self.folder.path / STARTED_MARK).exists, "the job to start")
+        wait_for((self.batch.path / STARTED_MARK).exists, "the job to start")
 
     def result(self, seconds=180):
         wait_for(lambda: self.ended, "the job's end", seconds)
@@ -71,7 +72,7 @@ class Gate:
     file is a pipe, and reading it takes until the test has opened and closed the other end.
     """
 
-    SETUP = "mkfifo faults.jsonl"
+    SETUP = """mkfifo "$(head -1 runs.jsonl | cut -d '"' -f 8)/faults.jsonl" """
 
     def __init__(self, folder):
         self._folder = folder
@@ -93,7 +94,7 @@ class Gate:
     def _opened(self):
         def try_to_open():
             log = self._folder.log
-            assert exit_status(self._folder) is None, log.read_text(errors="replace")
+            assert exit_status(self._folder.path) is None, log.read_text(errors="replace")
             with suppress(OSError):  # no pipe yet, or no reader
                 return os.fdopen(os.open(self._pipe, os.O_WRONLY | os.O_NONBLOCK), "wb")
             return None

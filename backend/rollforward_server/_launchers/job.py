@@ -2,14 +2,12 @@
 
 import os
 import signal
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from rollforward._facade.jobs import RunFolder, job_environment
 from rollforward._facade.scenarios import Scenario
-
-EXIT_FILE = "exit_status"
-"""In the run's folder. The job writes it, since its launcher may be gone when it ends."""
 
 _SECRETS = ("ROLLFORWARD_DATABASE_URL", "ROLLFORWARD_BROKER_URL", "ROLLFORWARD_TOKEN")
 
@@ -32,9 +30,21 @@ class JobState:
     cancelled: bool = False
     lost: bool = False
     """The job went down together with its worker, so the run is not to blame."""
+    again: bool = False
+    """Its batch had no time left for the run, which goes back to the queue."""
+
+
+class Lane(NamedTuple):
+    """Queued runs that may share a batch."""
+
+    owner: str | None
+    study: str | None
+    processes: int
 
 
 class Job(Protocol):
+    """One run's part in a batch."""
+
     @property
     def id(self) -> str: ...
 
@@ -48,7 +58,15 @@ class Launcher(Protocol):
     def ready(self) -> bool:
         """Whether a job could start now. Called on every round, so it also does the upkeep."""
 
-    def start(self, folder: RunFolder, scenario: Scenario) -> Job: ...
+    def vacancies(self) -> set[Lane]:
+        """The lanes whose runs would join a job that is there already."""
+
+    def make_way(self) -> None:
+        """Someone has no job, and waits for one to end."""
+
+    def start(
+        self, folder: RunFolder, scenario: Scenario, lane: Lane, keep_cycles: Sequence[int]
+    ) -> Job: ...
 
     def attach(self, folder: RunFolder) -> Job | None:
         """The job that any worker started for this folder; None if there never was one."""
@@ -58,13 +76,6 @@ def solver_environment() -> dict[str, str]:
     """A solver needs no database, so it gets no password."""
     inherited = {name: value for name, value in os.environ.items() if name not in _SECRETS}
     return inherited | job_environment()
-
-
-def exit_status(folder: RunFolder) -> int | None:
-    try:
-        return int((folder.path / EXIT_FILE).read_text())
-    except (OSError, ValueError):
-        return None
 
 
 def describe_exit(status: int) -> str:

@@ -1,6 +1,8 @@
 """A job on this machine. Its folder says which process it is, so any worker can take it over."""
 
 import json
+import os
+import signal
 import socket
 import subprocess
 import time
@@ -10,8 +12,8 @@ from pathlib import Path
 
 import psutil
 
-from rollforward._facade.jobs import RunFolder, stop_job
-from rollforward_server._launchers.job import JobState, describe_exit, exit_status
+from rollforward._facade.jobs import RunFolder, exit_status, stop_job
+from rollforward_server._launchers.job import JobState, describe_exit
 
 _MARK_FILE = "process.json"
 _CLOCK_DRIFT_SECONDS = 2.0
@@ -38,7 +40,7 @@ class ProcessMark:
     created: float
     """Tells the process from a later one with the same id."""
     warm: bool
-    """A warm process outlives the job, and may be busy with another."""
+    """It is a pilot, which outlives the run and may be busy with another."""
     boot: str | None = None
     ticks: int | None = None
     """Its start since that boot. On Linux these replace `created`, which follows the clock."""
@@ -89,27 +91,29 @@ class LocalJob:
 
     def state(self) -> JobState:
         alive = self._child.poll() is None if self._child else self._mark.is_alive()
-        status = exit_status(self._folder)
+        status = exit_status(self._folder.path)
         if status is None and alive:
             return JobState("running", "running")
         if self._stopped and status != 0:
             return JobState("ended", "stopped")
         if status is not None:
-            return JobState("ended", describe_exit(status))
+            with_its_worker = self._child is None and status == 128 + signal.SIGKILL
+            return JobState("ended", describe_exit(status), lost=with_its_worker)
         if self._child:
             return JobState("ended", describe_exit(self._child.returncode))
         return JobState("ended", "lost", lost=True)
 
     def stop(self) -> None:
-        has_moved_on = self._mark.warm and exit_status(self._folder) is not None
+        has_moved_on = self._mark.warm and exit_status(self._folder.path) is not None
         # A child keeps its id until its parent has waited for it.
         surely_ours = self._child is not None and self._child.returncode is None
         if self._stopped or has_moved_on or (not surely_ours and self._mark.id_was_reused()):
             return
         self._stopped = True
+        with suppress(ProcessLookupError):  # First, or it would launch its ranks anew.
+            os.kill(self._mark.pid, signal.SIGKILL)
         stop_job(self._mark.pid)
         if self._child:
-            self._child.kill()
             self._child.wait()
 
 
@@ -126,7 +130,7 @@ class DistantJob:
         self._given_up = False
 
     def state(self) -> JobState:
-        if (status := exit_status(self._folder)) is not None:
+        if (status := exit_status(self._folder.path)) is not None:
             return JobState("ended", describe_exit(status))
         size = self._folder.events.stat().st_size if self._folder.events.exists() else 0
         if size > self._size:

@@ -1,29 +1,20 @@
-"""Runs as Slurm jobs. A job is known by its name, so any worker can find it again."""
+"""Runs on Slurm: those of one lane share a job, as long as they are short."""
 
-import logging
 import math
+import shutil
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
+from weakref import WeakValueDictionary
 
-from rollforward._facade.jobs import RunFolder
-from rollforward._facade.scenarios import Scenario
-from rollforward_server._launchers.job import (
-    JobState,
-    LauncherUnreachable,
-    describe_exit,
-    exit_status,
-)
-from rollforward_server._launchers.slurm_commands import (
-    ENDINGS,
-    WAITING,
-    Listed,
-    call,
-    cancel,
-    hosts_down,
-    list_jobs,
-    look_up_ended,
-)
+from rollforward._facade.jobs import Batch, Entry, Place, RunFolder
+from rollforward._facade.scenarios import Scenario, estimate_size
+from rollforward_server._launchers.job import Job, Lane, LaunchError, LauncherUnreachable
+from rollforward_server._launchers.slurm_batch import Allocation, BatchedRun
+from rollforward_server._launchers.slurm_commands import call
+from rollforward_server._launchers.slurm_job import Listing, SlurmJob
 from rollforward_server._launchers.slurm_script import (
     SCRIPT_FILE,
     STARTED_MARK,
@@ -32,172 +23,114 @@ from rollforward_server._launchers.slurm_script import (
     sbatch_command,
 )
 from rollforward_server._launchers.targets import Target
+from rollforward_server._services.checking import read_mesh
 
 _ID_FILE = "slurm_job"
-_HURRIED_POLL_SECONDS = 2.0
-_DISK_LAG_SECONDS = 65.0  # By default, NFS may deny for 60 s that a new file exists.
-_OWN_ENDINGS = ("COMPLETED", "FAILED", "VANISHED")
-_log = logging.getLogger(__name__)
-
-
-class Listing:
-    """One squeue call serves all jobs on a cluster, and only when the last is too old."""
-
-    def __init__(self, cluster: str) -> None:
-        self.cluster = cluster
-        self._down: set[str] | None = None
-        self.jobs: dict[str, Listed] = {}
-        self.taken_at = self._tried_at = -math.inf
-
-    def refresh(self) -> None:
-        asked_at = time.monotonic()
-        try:
-            self.jobs = list_jobs(self.cluster)
-            self.taken_at = asked_at
-            self._down = None
-        finally:
-            self._tried_at = time.monotonic()
-
-    def refresh_if_older(self, seconds: float) -> None:
-        if time.monotonic() - self._tried_at < seconds:
-            return
-        try:
-            self.refresh()
-        except LauncherUnreachable as error:
-            _log.warning("Slurm does not answer: %s", error)
-
-    def is_down(self, host: str) -> bool:
-        if self._down is None:
-            self._down = hosts_down(self.cluster)
-        return host in self._down
-
-
-class SlurmJob:
-    def __init__(self, job_id: str, folder: RunFolder, listing: Listing, interval: float) -> None:
-        self.id = job_id
-        self._folder = folder
-        self._listing = listing
-        self._interval = interval
-        self._known_since = time.monotonic()
-        self._cancel_sent_at = -math.inf
-        self._ending: JobState | None = None
-        self._ending_counts_at = math.inf
-        self._awaits_exit_status = False
-
-    def state(self) -> JobState:
-        status = exit_status(self._folder)
-        if self._awaits_exit_status and status is not None:
-            self._ending = None
-        if self._ending is None:
-            stopped = self._cancel_sent_at > -math.inf
-            if status == 0 and not stopped:
-                self._ending = JobState("ended", "COMPLETED")
-            else:
-                hurried = stopped or status is not None
-                state = self._ask_slurm(status, hurried)
-                if state.phase != "ended":
-                    return state
-                self._ending = state
-            # A network disk may show the job's last lines some time after it has ended.
-            lag = 0 if stopped or status is not None else self._interval
-            self._awaits_exit_status = lag > 0 and self._ending.label in _OWN_ENDINGS
-            if self._awaits_exit_status:
-                lag = _DISK_LAG_SECONDS
-            self._ending_counts_at = time.monotonic() + lag
-        if time.monotonic() < self._ending_counts_at:
-            return JobState("running" if self._has_started() else "waiting", self._ending.label)
-        return self._ending
-
-    def stop(self) -> None:
-        if self._ending or time.monotonic() - self._cancel_sent_at < self._interval:
-            return
-        self._cancel_sent_at = time.monotonic()
-        cancel(job_name(self._folder), self._listing.cluster)
-
-    def _has_started(self) -> bool:
-        return (self._folder.path / STARTED_MARK).exists()
-
-    def _explain(self, ending: str) -> str | None:
-        if how := ENDINGS[ending]:
-            return f"Job {self.id} {how} ({ending})."
-        if not self._has_started():
-            return f"Job {self.id} left no trace ({ending}). Can its node write to the data folder?"
-        return None
-
-    def _lost_supervisor(self, state: str) -> str | None:
-        with suppress(OSError):
-            host = self._folder.supervisor.read_text()
-            if state == "NODE_FAIL" or self._listing.is_down(host):
-                return f"Job {self.id} lost {host}, its supervisor's host, and so cannot relaunch."
-        return None
-
-    def _ask_slurm(self, status: int | None, hurried: bool) -> JobState:
-        self._listing.refresh_if_older(
-            min(self._interval, _HURRIED_POLL_SECONDS) if hurried else self._interval
-        )
-        listed = self._listing.jobs.get(job_name(self._folder))
-        if listed is None and self._listing.taken_at < self._known_since:
-            listed = Listed(self.id, "PENDING")
-        listed = listed or look_up_ended(self.id, self._listing.cluster)
-        if listed is None:
-            if status is not None:
-                return JobState("ended", describe_exit(status))
-            reason = f"Job {self.id} vanished from Slurm and left no exit status."
-            return JobState("ended", "VANISHED", reason)
-        if status is None and (loss := self._lost_supervisor(listed.state)):
-            # The job was told to outlive any host, so it would idle to its time limit.
-            cancel(job_name(self._folder), self._listing.cluster)
-            return JobState("ended", "NODE_FAIL", loss)
-        if listed.state in ENDINGS:
-            return JobState(
-                "ended", listed.state, self._explain(listed.state), listed.state == "CANCELLED"
-            )
-        if listed.state not in WAITING:
-            return JobState("running", listed.state)
-        if self._has_started():
-            return JobState("running", "RUNNING")
-        why = f" ({listed.detail})" if listed.detail else ""
-        return JobState("waiting", listed.state + why)
+# A rough model of a run on one core, with its set-up and a recovery.
+_SECONDS_A_RUN = 0.2
+_SECONDS_AN_UNKNOWN = {"cube": 0.5e-6, "shell": 1.5e-6, "file": 2e-6}
 
 
 class SlurmLauncher:
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, batches: Path) -> None:
+        """`batches` is the folder for theirs, which the compute nodes must see."""
         self._target = target
+        self._batches = batches
         self._listing = cache(Listing)
         self._refused_at = -math.inf
+        self._followed: WeakValueDictionary[Batch, Allocation] = WeakValueDictionary()
+        self._open: dict[Lane | None, Allocation] = {}
 
     def ready(self) -> bool:
         return time.monotonic() - self._refused_at > self._target.poll_seconds
 
-    def start(self, folder: RunFolder, scenario: Scenario) -> SlurmJob:
-        script = batch_script(self._target, folder, scenario)
-        (folder.path / SCRIPT_FILE).write_text(script, "utf-8")
+    def vacancies(self) -> set[Lane]:
+        self._open = {lane: it for lane, it in self._open.items() if lane and it.has_room()}
+        return set(filter(None, self._open))
+
+    def make_way(self) -> None:
+        """One job at a time gives up its further runs, and one that is running does so sooner."""
+        live = [it for it in self._followed.values() if it.state.phase != "ended"]
+        if live and not any(it.is_closed for it in live):
+            max(live, key=lambda it: len(it.begun)).cut_short()
+
+    def start(
+        self,
+        folder: RunFolder,
+        scenario: Scenario,
+        lane: Lane | None = None,
+        keep_cycles: Sequence[int] = (),
+    ) -> Job:
+        entry = Entry(str(folder.path), _modelled_seconds(scenario), list(keep_cycles))
+        allocation = self._open.get(lane) if lane else None
+        batch = allocation.batch if allocation else self._new_batch(scenario.processes)
+        place = Place(batch, allocation.runs if allocation else 0)
+        place.note_in(folder.path)
+        shutil.copyfile(batch.path / SCRIPT_FILE, folder.path / SCRIPT_FILE)
+        place.fill(entry)
+        if allocation is None:
+            allocation = self._open[lane] = self._submit(batch, scenario.processes)
+        allocation.count(entry.work)
+        return BatchedRun(allocation, place, folder)
+
+    def attach(self, folder: RunFolder) -> Job | None:
+        place = Place.of(folder.path)
+        if place is None:  # The first release gave each run a job, in the run's own folder.
+            return self._find(Batch(folder.path))
+        batch = place.batch
+        if allocation := self._followed.get(batch):
+            return BatchedRun(allocation, place, folder)
+        job = self._find(batch)
+        if job is None and (not batch.tickets.exists() or place.withdraw()):
+            shutil.rmtree(batch.path, ignore_errors=True)
+            return None
+        return BatchedRun(self._follow(batch, job or self._job(batch, "unknown")), place, folder)
+
+    def _new_batch(self, processes: int) -> Batch:
+        batch = Batch.create(self._batches)
+        (batch.path / SCRIPT_FILE).write_text(batch_script(self._target, batch, processes), "utf-8")
+        return batch
+
+    def _submit(self, batch: Batch, processes: int) -> Allocation:
         try:
-            answer = call(*sbatch_command(self._target, folder, scenario))
+            answer = call(*sbatch_command(self._target, batch, processes))
         except LauncherUnreachable:
             self._refused_at = time.monotonic()
             raise
-        return self._remember(folder, answer.split()[-1])
+        except LaunchError:
+            shutil.rmtree(batch.path, ignore_errors=True)
+            raise
+        return self._follow(batch, self._remember(batch, answer.split()[-1]))
 
-    def attach(self, folder: RunFolder) -> SlurmJob | None:
-        if not (folder.path / SCRIPT_FILE).exists():
+    def _follow(self, batch: Batch, job: SlurmJob) -> Allocation:
+        allocation = self._followed[batch] = Allocation(batch, job, self._target)
+        return allocation
+
+    def _find(self, batch: Batch) -> SlurmJob | None:
+        if not (batch.path / SCRIPT_FILE).exists():
             return None
         with suppress(FileNotFoundError):
-            if address := (folder.path / _ID_FILE).read_text():
-                return self._job(folder, address)
+            if address := (batch.path / _ID_FILE).read_text():
+                return self._job(batch, address)
         # The worker died, or sbatch gave no answer, before the id was written down.
         listing = self._listing(self._target.clusters)
         listing.refresh()
-        if listed := listing.jobs.get(job_name(folder)):
-            return self._remember(folder, f"{listed.id};{listing.cluster}")
-        return self._job(folder, "unknown") if (folder.path / STARTED_MARK).exists() else None
+        if listed := listing.jobs.get(job_name(batch)):
+            return self._remember(batch, f"{listed.id};{listing.cluster}")
+        return self._job(batch, "unknown") if (batch.path / STARTED_MARK).exists() else None
 
-    def _remember(self, folder: RunFolder, address: str) -> SlurmJob:
+    def _remember(self, batch: Batch, address: str) -> SlurmJob:
         with suppress(OSError):  # The job is in the queue, so it must be followed in any case.
-            (folder.path / _ID_FILE).write_text(address)
-        return self._job(folder, address)
+            (batch.path / _ID_FILE).write_text(address)
+        return self._job(batch, address)
 
-    def _job(self, folder: RunFolder, address: str) -> SlurmJob:
+    def _job(self, batch: Batch, address: str) -> SlurmJob:
         """`address` is as sbatch prints it: the id, and after a semicolon any other cluster."""
         job_id, _, cluster = address.partition(";")
-        return SlurmJob(job_id, folder, self._listing(cluster), self._target.poll_seconds)
+        return SlurmJob(job_id, batch, self._listing(cluster), self._target.poll_seconds)
+
+
+def _modelled_seconds(scenario: Scenario) -> float:
+    mesh = read_mesh(scenario.mesh)[0] if scenario.mesh.kind == "file" else None
+    unknowns = estimate_size(scenario, mesh).dofs / scenario.ranks
+    return _SECONDS_A_RUN + _SECONDS_AN_UNKNOWN[scenario.mesh.kind] * unknowns

@@ -30,6 +30,8 @@ class Target(BaseModel):
     host_timeout: float = Field(30.0, ge=0.5, le=86_400)
     start_timeout: float = Field(300.0, ge=1, le=86_400)
     max_jobs: int = Field(50, ge=1)
+    batch_runs: int = Field(50, ge=1, le=1000)
+    batch_seconds: float = Field(120.0, gt=0, le=86_400)
     poll_seconds: float = Field(30.0, gt=0)
 
     @field_validator("launch")

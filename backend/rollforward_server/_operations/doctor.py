@@ -10,8 +10,7 @@ from pathlib import Path
 
 from sqlalchemy.exc import DBAPIError
 
-from rollforward._facade.jobs import RunFolder
-from rollforward._facade.scenarios import Scenario
+from rollforward._facade.jobs import Batch
 from rollforward_server._launchers.job import LaunchError, LauncherUnreachable
 from rollforward_server._launchers.local import site_mpiexec
 from rollforward_server._launchers.slurm_commands import call
@@ -130,10 +129,9 @@ def _slurm(settings: Settings) -> Iterator[Finding]:
 
 def _target_trouble(target: Target) -> str | None:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = RunFolder(Path(scratch))
-        scenario = Scenario()
-        (folder.path / SCRIPT_FILE).write_text(batch_script(target, folder, scenario), "utf-8")
-        program, *flags = sbatch_command(target, folder, scenario)
+        batch = Batch(Path(scratch))
+        (batch.path / SCRIPT_FILE).write_text(batch_script(target, batch, processes=1), "utf-8")
+        program, *flags = sbatch_command(target, batch, processes=1)
         try:
             call(program, "--test-only", *flags)
         except (LaunchError, LauncherUnreachable) as error:

@@ -65,7 +65,7 @@ def _solve(settings: Settings, target: Target, faults: list[dict[str, object]]) 
         prefix="doctor-", dir=settings.data_dir, ignore_cleanup_errors=True
     ) as scratch:
         folder = RunFolder.create(Path(scratch), scenario)
-        follower = Follower(folder, SlurmLauncher(target).start(folder, scenario))
+        follower = Follower(folder, SlurmLauncher(target, folder.path).start(folder, scenario))
         deadline = time.monotonic() + 60 * _PATIENCE_MINUTES
         try:
             while (progress := follower.look(0)).ending is None:

@@ -6,15 +6,16 @@ a dead worker all come right by the same steps.
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from sqlalchemy import select
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 from sqlalchemy.orm import defer
 
 from rollforward import ScenarioError
-from rollforward._facade.jobs import RunFolder, solver_version
-from rollforward_server._launchers.job import Launcher, LaunchError, LauncherUnreachable
+from rollforward._facade.jobs import LOOK_AHEAD, RunFolder, cycles_to_keep, solver_version
+from rollforward._facade.scenarios import Scenario
+from rollforward_server._launchers.job import Lane, Launcher, LaunchError, LauncherUnreachable
 from rollforward_server._queue.claims import Claims
 from rollforward_server._queue.disk import full_disk_reason
 from rollforward_server._queue.follower import CANCELLED, Aborted, Ending, Follower, Interrupted
@@ -49,6 +50,9 @@ class Dispatcher:
                 if no_room:
                     raise LaunchError(no_room)
                 self._launch(run)
+                self._attend(run, None)  # The limit on jobs counts them by their ids.
+        if self._claims.is_anyone_shut_out:
+            self._launcher.make_way()
 
     def stop_jobs(self) -> None:
         """The jobs end first, in case the database is out of reach."""
@@ -57,20 +61,31 @@ class Dispatcher:
         self._attend_all(Interrupted(on_purpose=True))
 
     def _claim(self) -> Run | None:
+        vacancies = self._launcher.vacancies()
         with self._archive.read() as session:  # Most rounds find nothing, and need no lock.
-            if self._claims.next_in_turn(session) is None:
+            if self._claims.next_in_turn(session, vacancies) is None:
                 return None
         with self._archive.write() as session:
-            return self._claims.claim(session)
+            return self._claims.claim(session, vacancies)
 
     def _launch(self, run: Run) -> None:
         scenario = runnable_scenario(self._archive.settings, run.scenario)
         if run.steps and run.reusable_by != solver_version(scenario.recovery.strategy):
             raise LaunchError("The run was interrupted, and the solver has changed since.")
         folder = RunFolder.create(self._archive.folder(run.id).path, scenario, run.id)
-        job = self._launcher.start(folder, scenario)
+        lane = Lane(run.owner, run.study_id, run.processes)
+        keep_cycles = cycles_to_keep(scenario, self._next_in(lane))
+        job = self._launcher.start(folder, scenario, lane, keep_cycles)
         self._followers[run.id] = Follower(folder, job)
         _log.info("Launched", extra={"run": run.id, "target": run.target, "job": job.id})
+
+    def _next_in(self, lane: Lane) -> Iterator[Scenario]:
+        with self._archive.read() as session:
+            query = self._claims.queued_in(lane, Run.scenario).limit(LOOK_AHEAD)
+            tables = session.scalars(query).all()
+        for table in tables:
+            with suppress(ValueError):  # It fails when its own turn comes.
+                yield runnable_scenario(self._archive.settings, table)
 
     def _attend_all(self, order: Aborted | Interrupted | None) -> None:
         with self._archive.read() as session:

@@ -21,9 +21,11 @@ class Aborted:
 
 @dataclass(frozen=True)
 class Interrupted:
-    """The job went down with its worker; the run may start again."""
+    """The job went down with its worker, or had no time left; the run may start again."""
 
     on_purpose: bool
+    reason: str | None = None
+    """In case it may not."""
 
 
 Ending = Finished | Aborted | Interrupted
@@ -59,6 +61,8 @@ class Follower:
             self.job.stop()
         # The state comes first: once it says ended, the events that are read after it are all.
         state = self.job.state()
+        if state.phase == "waiting":
+            return Progress([], offset, state, None)
         events, offset = read_events(self.folder.events, offset)
         events = self._hold_outcome(events)
         if state.phase != "ended":
@@ -78,6 +82,8 @@ class Follower:
             return self._outcome
         if self._ordered:
             return self._ordered
+        if state.again:
+            return Interrupted(on_purpose=True, reason=state.reason)
         # A solver that Slurm ends may still report its peers' deaths, which is not the cause.
         stopped_by_us = state.cancelled and time.monotonic() > self._stop_at
         if state.reason and not stopped_by_us:

@@ -44,7 +44,8 @@ def record_ending(session: Session, run: Run, folder: RunFolder, ending: Ending)
             _queue_again(session, run)
         case Interrupted():
             how = "was stopped" if ending.on_purpose else "and its solver died"
-            end_run(session, run, "failed", f"The worker on {run.host} {how} during the run.")
+            reason = ending.reason or f"The worker on {run.host} {how} during the run."
+            end_run(session, run, "failed", reason)
 
 
 def _may_start_again(run: Run, folder: RunFolder, ending: Interrupted) -> bool:

@@ -14,11 +14,13 @@ from rollforward_server._queue.claims import Claims, CoreLimit, JobLimit
 from rollforward_server._queue.dispatcher import DATABASE_TROUBLE, Dispatcher
 from rollforward_server._queue.doorbell import listen
 from rollforward_server._queue.heartbeat import Identity, adopt_orphans, beat, sign_off
+from rollforward_server._queue.leftovers import remove_old_batches
 from rollforward_server._services.archive import Archive
 from rollforward_server._settings import Settings, SettingsError
 
 _BUSY_ROUND_SECONDS = 0.2
 _BEATS_IN_A_TIMEOUT = 5
+_TIDY_SECONDS = 3600.0
 _log = logging.getLogger(__name__)
 
 
@@ -42,7 +44,7 @@ class Worker:
         if not set(only) <= set(known):
             raise SettingsError(f"--target: must be one of {', '.join(known)}")
         self._bells = {name: threading.Event() for name in only or known}
-        self._last_beat = self._steady_since = -math.inf
+        self._last_beat = self._steady_since = self._tidied_at = -math.inf
         self._beat_seconds = settings.worker_timeout / _BEATS_IN_A_TIMEOUT
 
     def run(self) -> None:
@@ -61,6 +63,7 @@ class Worker:
         try:
             while not self._stopping.wait(self._beat_seconds):
                 self._beat()
+                self._tidy()
                 if not all(thread.is_alive() for thread in threads):
                     raise RuntimeError("A dispatcher has died; its traceback is above.")
         finally:
@@ -84,6 +87,12 @@ class Worker:
             adopt_orphans(session, self._settings, self._me, list(self._bells), steady=steady)
         self._ring()
 
+    def _tidy(self) -> None:
+        if time.monotonic() - self._tidied_at > _TIDY_SECONDS:
+            self._tidied_at = time.monotonic()
+            with _outlasting_trouble():
+                remove_old_batches(self._archive)
+
     def _ring(self) -> None:
         for bell in self._bells.values():
             bell.set()
@@ -101,9 +110,8 @@ class Worker:
     def _work_through_slurm(self, name: str) -> None:
         target = self._targets[name]
         claims = Claims(self._me, name, JobLimit(target.max_jobs))
-        self._make_rounds(
-            Dispatcher(self._archive, claims, SlurmLauncher(target)), self._bells[name]
-        )
+        launcher = SlurmLauncher(target, self._settings.batches)
+        self._make_rounds(Dispatcher(self._archive, claims, launcher), self._bells[name])
 
     def _make_rounds(self, dispatcher: Dispatcher, bell: threading.Event) -> None:
         while True:

@@ -1,24 +1,34 @@
-"""Launch the ranks, wait for a loss, fence them off, and launch again."""
+"""`python -m rollforward._cluster.supervisor SITE PROCESSES ULFM FEED`, started by a pilot.
+
+Launch the ranks, wait for a loss, fence them off, and launch again. Ranks that have come through
+a run with no loss go on to the next.
+"""
 
 import os
 import shutil
+import signal
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from queue import Empty
 
 from rollforward._cluster import children
+from rollforward._cluster.allocation import allocated_slots
 from rollforward._cluster.launcher import Launcher
 from rollforward._cluster.ledger import Ledger
 from rollforward._cluster.link import Message
 from rollforward._cluster.placement import Placement
 from rollforward._cluster.roster import Roster
 from rollforward._cluster.site import Site
+from rollforward._run.batch import Batch, Entry
+from rollforward._run.feed import Answer, Feed
 from rollforward._run.folder import RunFolder
-from rollforward._run.launch import log_tail
+from rollforward._run.launch import log_tail, program
 
 _MOST_FRUITLESS_LAUNCHES = 5
+_LEAVE_SECONDS = 2.0  # from a run's last event until all its ranks have done with it
 
 
 @dataclass
@@ -33,6 +43,10 @@ class _Launch:
     """Its ranks have made a commit."""
     heard: set[tuple[str, str]] = field(default_factory=set)
     """Which keeper has said what."""
+    busy: set[int] = field(default_factory=set)
+    """The ranks that have been given the present run."""
+    idle: dict[int, str] = field(default_factory=dict)
+    """Those that wait for the next, with their hosts."""
     to_kill: list[str] = field(default_factory=list)
     """Hosts that a planned fault is about to crash."""
     trouble: str | None = None
@@ -48,34 +62,70 @@ class _Launch:
 
 
 class Supervisor:
-    def __init__(
-        self, folder: RunFolder, site: Site, launcher: Launcher, placement: Placement
-    ) -> None:
-        self._folder = folder
+    _entry: Entry
+    _ledger: Ledger
+
+    def __init__(self, batch: Batch, site: Site, launcher: Launcher, placement: Placement) -> None:
+        self._batch = batch
+        self._processes = len(placement.members)
         self._site = site
         self._launcher = launcher
         self._placement = placement
         self._hosts = list(placement.ranks)
-        self._ledger = Ledger(folder)
         self._roster = Roster(self._hosts, site.host_timeout)
         self._launch = _Launch(0)
         self._lost: dict[str, str] = {}
         """What befell each host that was lost since the last launch."""
+        self._crashed_on_purpose: set[str] = set()
         self._keepers: children.Child | None = None
 
-    def run(self) -> bool:
-        """Whether the solve came to its end, converged or not."""
+    def serve(self, feed: Feed) -> None:
+        """The last answer comes only when no rank is left that could write to its run's folder."""
+        answer: Answer = "ready"
+        folder = None
         try:
-            self._folder.supervisor.write_text(os.environ["SLURMD_NODENAME"])
-            children.adopt_orphans()
-            self._keepers = self._start(*self._roster.keepers_command(), ending="keepers ended")
-            self._await_keepers("hello")
+            for entry in feed.entries():
+                folder = RunFolder(Path(entry.folder))
+                if (answer := self._see_through(entry, folder)) != "ready":
+                    break
+                shutil.rmtree(folder.checkpoints, ignore_errors=True)
+                feed.answer(answer)
+                folder = None
+        finally:
+            self._tidy_up()
+            if folder:
+                shutil.rmtree(folder.checkpoints, ignore_errors=True)
+        if folder:
+            feed.answer(answer)
+
+    def _see_through(self, entry: Entry, folder: RunFolder) -> Answer:
+        self._entry = entry
+        self._ledger = Ledger(folder)
+        try:
+            if self._keepers:
+                self._hand_on()
+            else:
+                self._batch.supervisor.write_text(os.environ["SLURMD_NODENAME"])
+                children.adopt_orphans()
+                self._keepers = self._start(*self._roster.keepers_command(), ending="keepers ended")
+                self._await_keepers("hello")
             self._launch_until_closed()
         except OSError as error:
             self._ledger.fail(str(error))
-        finally:
-            self._tidy_up()
-        return self._ledger.result.status != "failed"
+        return self._answer()
+
+    def _answer(self) -> Answer:
+        launch = self._launch
+
+        def is_settled() -> bool:
+            return bool(launch.trouble) or launch.idle.keys() >= set(self._placement.members)
+
+        if self._ledger.result.status != "failed":
+            self._listen_until(is_settled, _LEAVE_SECONDS)
+        if set(self._hosts) - set(self._living()) - self._crashed_on_purpose:
+            return "unfit"
+        is_whole = launch.number == 1 and len(launch.idle) == self._processes
+        return "ready" if is_whole and not launch.trouble else "spent"
 
     def _launch_until_closed(self) -> None:
         ledger = self._ledger
@@ -124,10 +174,30 @@ class Supervisor:
         if launch.trouble:
             return
         counts = {host: len(ranks) for host, ranks in self._placement.ranks.items() if ranks}
-        command, variables = self._launcher.placed(counts, self._folder.path / "hosts")
-        program = [sys.executable, "-P", "-m", "rollforward._cluster.rank", str(self._folder.path)]
-        program += [self._roster.socket_name, str(launch.number)]
-        launch.launcher = self._start([*command, *program], variables, ending="launcher ended")
+        command, variables = self._launcher.placed(counts, self._batch.path / "hosts")
+        command += [*program("_cluster.rank"), self._roster.socket_name, str(launch.number)]
+        launch.launcher = self._start(command, variables, ending="launcher ended")
+        self._watch_ranks()
+
+    def _hand_on(self) -> None:
+        """Likewise, with the last run's ranks. The keepers first drop the copies that it left."""
+        launch = self._launch
+        launch.met = launch.working = False
+        launch.heard.clear()
+        launch.busy.clear()
+        for host in self._living():
+            self._roster.tell(host, "seats", ranks=[])
+        self._await_keepers("seated")
+        while launch.idle and launch.trouble is None:
+            self._give_run(*launch.idle.popitem())
+        self._watch_ranks()
+
+    def _give_run(self, rank: int, host: str) -> None:
+        self._launch.busy.add(rank)
+        self._roster.tell(host, "answer", rank=rank, entry=asdict(self._entry))
+
+    def _watch_ranks(self) -> None:
+        launch = self._launch
 
         def is_over() -> bool:
             return self._ledger.closed or launch.trouble is not None
@@ -178,7 +248,11 @@ class Supervisor:
         kind, facts, payload, _ = message
         host = facts["host"]
         rank = facts["rank"]
-        if kind == "brief me":
+        if kind == "next" and rank in launch.busy:
+            launch.idle[rank] = host
+        elif kind == "next":
+            self._give_run(rank, host)
+        elif kind == "brief me":
             launch.met = True
             launch.has_ulfm = facts["has_ulfm"]
             briefing = {"hosts": self._hosts, "members": self._placement.members}
@@ -189,6 +263,7 @@ class Supervisor:
             if payload:
                 launch.working = True
                 launch.to_kill = facts["to_kill"]
+                self._crashed_on_purpose.update(launch.to_kill)
                 self._placement.keep_only(set(facts["living"]))
             self._roster.tell(host, "answer", rank=rank)
         elif kind == "stopped":
@@ -221,12 +296,29 @@ class Supervisor:
         return children.start(command, variables, on_end)
 
     def _fail(self, reason: str) -> None:
-        self._ledger.fail(f"{reason}. The log ends:\n{log_tail(self._folder.log)}")
+        self._ledger.fail(f"{reason}. The log ends:\n{log_tail(self._batch.log)}")
 
     def _tidy_up(self) -> None:
+        for rank, host in self._launch.idle.items():
+            self._roster.tell(host, "answer", rank=rank, entry=None)
         children.allow_to_end(self._launch.launcher)
         for host in self._hosts:
             self._roster.dismiss(host)
         children.allow_to_end(self._keepers)
         children.kill_all()
-        shutil.rmtree(self._folder.checkpoints, ignore_errors=True)
+
+
+def main(site_text: str, processes: str, wants_ulfm: str, path: str, *_: str) -> None:
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    site = Site.model_validate_json(site_text)
+    feed = Feed(Path(path))
+    try:
+        placement = Placement(allocated_slots(), int(processes), site.spare_hosts)
+    except ValueError as error:
+        sys.exit(str(error))
+    launcher = Launcher(site, wants_ulfm == "True")
+    Supervisor(Batch(feed.path.parent), site, launcher, placement).serve(feed)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,14 +1,15 @@
 """A run's folder: all that the solver and whoever launched it tell each other."""
 
-import os
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import BaseModel, Field
 
+from rollforward._errors import ScenarioError
 from rollforward._records.events import apply_event, read_events
 from rollforward._records.results import Result
+from rollforward._run.batch import EVENTS_FILE, EXIT_FILE, LOG_FILE, append_line
 from rollforward._scenario.model import Mode, Scenario
 from rollforward._scenario.plugins import Shipment, shipment
 
@@ -31,17 +32,6 @@ class FaultRequest(BaseModel):
     mode: Mode
 
 
-def append_line(path: Path, line: str) -> None:
-    """Append in one write, so that lines of different processes never mix."""
-    descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
-    try:
-        data = line.encode() + b"\n"
-        while data:
-            data = data[os.write(descriptor, data) :]
-    finally:
-        os.close(descriptor)
-
-
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
@@ -62,12 +52,12 @@ class RunFolder:
 
     @property
     def events(self) -> Path:
-        return self.path / "events.jsonl"
+        return self.path / EVENTS_FILE
 
     @property
     def log(self) -> Path:
         """Where a launcher sends the job's output."""
-        return self.path / "solver.log"
+        return self.path / LOG_FILE
 
     @property
     def fields(self) -> Path:
@@ -76,11 +66,6 @@ class RunFolder:
     @property
     def checkpoints(self) -> Path:
         return self.path / "checkpoints"
-
-    @property
-    def supervisor(self) -> Path:
-        """Names the supervisor's host, if the job has one."""
-        return self.path / "supervisor"
 
     @property
     def _requests(self) -> Path:
@@ -106,3 +91,15 @@ class RunFolder:
             return []
         lines = self._requests.read_bytes().split(b"\n")[:-1]
         return [FaultRequest.model_validate_json(line) for line in lines]
+
+
+def new_folder(path: Path, scenario: Scenario, run_id: str | None = None) -> RunFolder:
+    """At a place that a user chose, and so with their mistakes as ScenarioError."""
+    if RunFolder(path).events.exists():
+        raise ScenarioError("", f"{path} holds a run already; choose another folder")
+    try:
+        folder = RunFolder.create(path, scenario, run_id)
+        (path / EXIT_FILE).unlink(missing_ok=True)
+        return folder
+    except OSError as error:
+        raise ScenarioError("", f"cannot write to {path}: {error.strerror}") from None

@@ -1,140 +1,94 @@
-"""`python -m rollforward._run.job FOLDER`: the program that a launcher starts on every rank."""
+"""`python -m rollforward._run.job FEED WATCHED...`: what a pilot starts on every rank."""
 
 import gc
 
+from rollforward._kernels.prepare import prepare
+
 if __name__ == "__main__":
     gc.disable()  # Imports leave no garbage, and looking for it takes a third of a rank's start.
+    prepare()  # Before the imports, which would compile without taking turns with others.
 
 import faulthandler
 import signal
 import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NoReturn
 
-from rollforward._errors import ScenarioError, StrategyError
-from rollforward._parallel.communicator import Job, RankDied, SoloJob
-from rollforward._parallel.watchdog import Watchdog
+from rollforward._errors import ScenarioError
+from rollforward._parallel.communicator import SoloJob
 from rollforward._records.events import Failed
-from rollforward._records.results import Result
+from rollforward._run.feed import Answer, Feed, output_to
 from rollforward._run.folder import RunFolder
+from rollforward._run.isolation import isolated
 from rollforward._run.journal import Journal
-from rollforward._run.launch import NO_FAULT_TOLERANCE, WRONG_LAUNCHER
-from rollforward._run.lifeline import stop_own_mpiexec, watch_launchers
+from rollforward._run.lifeline import watch_launchers
 from rollforward._run.rank import take_part
-from rollforward._scenario import plugins
-from rollforward._scenario.model import Scenario
+from rollforward._run.running import failure, mpi_job, run_on_mpi, scenario_in
+from rollforward._run.shared import Shared
 
 _START_SECONDS = 120  # at least, since ranks may load their libraries from a slow disk
 _END_SECONDS = 30
 
 
-def failure(error: BaseException) -> Failed:
-    if isinstance(error, ScenarioError):
-        return Failed(reason=str(error), key=error.mistakes[0].key)
-    if isinstance(error, MemoryError):
-        return Failed(reason="the solver ran out of memory")
-    if isinstance(error, RankDied):
-        return Failed(reason="a rank died before the others had met")
-    if isinstance(error, OSError | StrategyError):
-        return Failed(reason=str(error))
-    traceback.print_exception(error)
-    return Failed(reason=f"the solver crashed: {type(error).__name__}: {error}")
+class Process:
+    """One of a launch's. It goes on to another run only if the last left all of them sound."""
 
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        self._shared = Shared()
+        self._journal: Journal | None = None
+        self._runs = 0
 
-def scenario_in(folder: RunFolder) -> Scenario:
-    """Also loads the run's strategy."""
-    order = folder.order()
-    scenario = order.scenario
-    plugins.receive(scenario.recovery.strategy, order.plugin)
-    if scenario.mesh.path is None:
-        return scenario
-    mesh = scenario.mesh.model_copy(update={"path": str(folder.path / scenario.mesh.path)})
-    return scenario.model_copy(update={"mesh": mesh})
+    def work(self) -> None:
+        for entry in self._feed.entries(when_idle=self._shared.clear):
+            folder = RunFolder(Path(entry.folder))
+            self._journal = journal = Journal(folder)
+            self._shared.keep_cycles = entry.keep_cycles
+            with output_to(folder.log), isolated():
+                alone = folder.order().scenario.processes == 1
+                answer, speaks = (self._alone if alone else self._on_mpi)(folder, journal)
+            self._journal = None
+            self._runs += 1
+            if speaks:
+                self._feed.answer(answer)
+            if answer != "ready":
+                return
 
+    def last_words(self) -> None:
+        if journal := self._journal:
+            journal.take_over([Failed(reason="the process that started the ranks has died")])
 
-def run_here(folder: RunFolder) -> None:
-    """A one-process run in this process, without MPI. Its outcome is in the folder's events."""
-    journal = Journal(folder)
-    try:
-        take_part(SoloJob(), folder.order().id, scenario_in(folder), journal)
-    except Exception as error:
-        journal.write([failure(error)])
-
-
-@contextmanager
-def mpi_job(wait_limit: float, journal: Journal) -> Iterator[Job]:
-    """Any error but bad input ends all processes, since the others would hang."""
-    from mpi4py import MPI
-
-    from rollforward._parallel.mpi import MpiJob
-
-    def abort(event: Failed) -> NoReturn:
+    def _alone(self, folder: RunFolder, journal: Journal) -> tuple[Answer, bool]:
         try:
-            print(f"rank {MPI.COMM_WORLD.rank}: {event.reason}", file=sys.stderr, flush=True)
-            with suppress(Exception):  # a full disk or a broken listener may be the very cause
-                journal.write([event])
-            stop_own_mpiexec()
-        finally:
-            MPI.COMM_WORLD.Abort(1)
+            take_part(SoloJob(), folder.order().id, scenario_in(folder), journal, self._shared)
+        except Exception as error:
+            journal.write([failure(error)])
+            return "ready" if isinstance(error, ScenarioError) else "spent", True
+        return "ready", True
 
-    watchdog = Watchdog(wait_limit, lambda reason: abort(Failed(reason=reason)))
-    try:
-        job = MpiJob(watchdog)
-        yield job
-    except ScenarioError:
-        job.close()
-        raise
-    except BaseException as error:
-        abort(failure(error))
-    else:
-        job.close()
-    finally:
-        watchdog.stop()
-
-
-def run_on_mpi(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> Result:
-    """This rank's part."""
-    from mpi4py import MPI
-
-    seen = len(job.world.members)
-    started = MPI.COMM_WORLD.size
-    if seen != scenario.processes:
-        cause = f"only {seen} of {started} are alive" if seen < started else f"MPI sees {seen}"
-        advice = f"; {WRONG_LAUNCHER}" if started == 1 else ""
-        message = f"the scenario needs {scenario.processes} processes, but {cause}{advice}"
-        raise ScenarioError("ranks", message)
-    if scenario.kills and not job.tolerant:
-        raise ScenarioError("faults", NO_FAULT_TOLERANCE)
-    check_threads(scenario)
-    return take_part(job, run_id, scenario, journal)
+    def _on_mpi(self, folder: RunFolder, journal: Journal) -> tuple[Answer, bool]:
+        """The answer, and whether this rank is the one to give it."""
+        order = folder.order()
+        processes = order.scenario.processes
+        # The start and the end of MPI hold the interpreter, so no thread of ours can limit them.
+        faulthandler.dump_traceback_later(max(order.scenario.wait_limit, _START_SECONDS), exit=True)
+        try:
+            with mpi_job(order.scenario.wait_limit, journal) as job:
+                faulthandler.cancel_dump_traceback_later()
+                if self._runs and len(job.world.members) < processes:
+                    return "spent", False  # One died between two runs; the pilot launches anew.
+                run_on_mpi(job, order.id, scenario_in(folder), journal, self._shared)
+                living = job.world.members
+                speaks = job.world.rank == living[0]
+        except ScenarioError as error:
+            journal.write([failure(error)])
+            return "spent", True
+        return "ready" if len(living) == processes else "spent", speaks
 
 
-def check_threads(scenario: Scenario) -> None:
-    from mpi4py import MPI
-
-    if scenario.clock == "wall" and MPI.Query_thread() != MPI.THREAD_MULTIPLE:
-        raise ScenarioError("clock", "the wall clock needs an MPI with MPI_THREAD_MULTIPLE")
-
-
-def main(path: str, caller: str | None = None) -> None:
-    folder = RunFolder(Path(path))
-    journal = Journal(folder)
-    order = folder.order()
-    if order.scenario.processes == 1:
-        run_here(folder)
-        return
-    watch_launchers(journal, caller)
-    # The start and the end of MPI hold the interpreter, so no thread of ours can limit them.
-    faulthandler.dump_traceback_later(max(order.scenario.wait_limit, _START_SECONDS), exit=True)
-    try:
-        with mpi_job(order.scenario.wait_limit, journal) as job:
-            faulthandler.cancel_dump_traceback_later()
-            run_on_mpi(job, order.id, scenario_in(folder), journal)
-    except ScenarioError as error:
-        journal.write([failure(error)])
+def main(path: str, *watched: str) -> None:
+    process = Process(Feed(Path(path)))
+    watch_launchers(watched, process.last_words)
+    process.work()
     signal.alarm(_END_SECONDS)
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from rollforward._records.events import Event, read_events
-from rollforward._run.folder import RunFolder, append_line
+from rollforward._run.batch import append_line
+from rollforward._run.folder import RunFolder
 
 Listener = Callable[[Event], None]
 

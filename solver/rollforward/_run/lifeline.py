@@ -4,9 +4,7 @@ import os
 import socket
 import threading
 import time
-
-from rollforward._records.events import Failed
-from rollforward._run.journal import Journal
+from collections.abc import Callable, Sequence
 
 _LOOK_SECONDS = 0.5
 _STOP_SECONDS = 10
@@ -16,9 +14,11 @@ def this_process() -> str:
     return f"{os.getpid()}@{socket.gethostname()}"
 
 
-def watch_launchers(journal: Journal, caller: str | None) -> None:
-    """Watch mpiexec, and the `caller` that waits for the result, as `this_process` named it."""
-    threading.Thread(target=_watch, args=(journal, os.getppid(), caller), daemon=True).start()
+def watch_launchers(others: Sequence[str], last_words: Callable[[], None]) -> None:
+    """Watch this process's parent, and those `others` on its host, as `this_process` named them."""
+    names = (name.partition("@") for name in others)
+    pids = [int(pid) for pid, _, host in names if host == socket.gethostname()]
+    threading.Thread(target=_watch, args=(os.getppid(), pids, last_words), daemon=True).start()
 
 
 def stop_own_mpiexec() -> None:
@@ -32,19 +32,20 @@ def stop_own_mpiexec() -> None:
             return
 
 
-def _watch(journal: Journal, parent: int, caller: str | None) -> None:
-    pid, _, host = (caller or "").partition("@")
-    while os.getppid() == parent and (host != socket.gethostname() or _lives(int(pid))):
+def _watch(parent: int, others: list[int], last_words: Callable[[], None]) -> None:
+    while os.getppid() == parent and all(map(_lives, others)):
         time.sleep(_LOOK_SECONDS)
     try:
-        journal.take_over([Failed(reason="the process that started the ranks has died")])
+        last_words()
     finally:
         os._exit(1)
 
 
 def _lives(pid: int) -> bool:
+    """A dead process keeps its id until its parent has waited for it."""
+    import psutil
+
     try:
-        os.kill(pid, 0)
-    except OSError:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
         return False
-    return True

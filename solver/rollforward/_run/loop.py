@@ -1,7 +1,7 @@
 """The solve: global cycles, the faults that interrupt them, and the answers to those."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -22,8 +22,9 @@ from rollforward._strategies.bounds import global_mean, local_maximum
 class SolveLoop:
     """Each turn reads what to do from the state alone, so the loop can resume after a death."""
 
-    def __init__(self, run: RunContext) -> None:
+    def __init__(self, run: RunContext, after_cycle: Callable[[], None]) -> None:
         self._run = run
+        self._after_cycle = after_cycle
 
     def run(self) -> None:
         run = self._run
@@ -92,6 +93,7 @@ class SolveLoop:
         run.add_global_step("global", estimate, error)
         if run.state.cycle in run.scenario.output.field_cycles:
             save_fields(run)
+        self._after_cycle()
 
     def _between_cycles(self) -> None:
         run = self._run

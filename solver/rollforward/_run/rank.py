@@ -28,31 +28,46 @@ from rollforward._run.loop import SolveLoop
 from rollforward._run.machine import cores
 from rollforward._run.planning import refuse_if_too_large
 from rollforward._run.provenance import provenance
+from rollforward._run.shared import Shared
 from rollforward._run.state import RunState
+from rollforward._scenario.checking import refuse
+from rollforward._scenario.consistency import misfits
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.size import estimate_size
 
 Outcome = TypeVar("Outcome")
 
 
-def take_part(job: Job, run_id: str, scenario: Scenario, journal: Journal) -> Result:
-    """All processes of the job call this together, and all get the same result or ScenarioError."""
+def take_part(
+    job: Job, run_id: str, scenario: Scenario, journal: Journal, shared: Shared | None = None
+) -> Result:
+    """All processes of the job call this together, and all get the same result or ScenarioError.
+
+    `shared` holds what earlier runs of these processes have left, and gets what this one leaves.
+    """
+    shared = shared or Shared(keeps=False)
     with np.errstate(all="ignore"):  # a diverging run overflows, and is reported as such
         begun = time.perf_counter()
-        run = RunContext(job, *set_up(job, run_id, scenario, socket.gethostname()), journal)
+        run = RunContext(job, *set_up(job, run_id, scenario, socket.gethostname(), shared), journal)
         try:
-            return Rank(run, begun).live()
+            return Rank(run, begun, shared).live()
         finally:
             if run.leads and run.state.scratch:
                 shutil.rmtree(run.state.scratch, ignore_errors=True)
 
 
 def set_up(
-    job: Job, run_id: str, scenario: Scenario, host: str, all_hosts: list[str] | None = None
+    job: Job,
+    run_id: str,
+    scenario: Scenario,
+    host: str,
+    shared: Shared,
+    all_hosts: list[str] | None = None,
 ) -> tuple[WholeProblem, RunState]:
     """The problem and the first state. `all_hosts` may name hosts that have no rank."""
     hosts = dict(zip(job.world.members, job.world.allgather((host, os.getpid())), strict=True))
     crowds = Counter(name for name, _ in hosts.values())
-    whole, schedule = _together(job.world, lambda: _read(scenario, crowds[host]))
+    whole, schedule = _together(job.world, lambda: _read(scenario, crowds[host], shared))
     workers = list(range(scenario.ranks))
     owner = share_out(np.bincount(whole.mesh.subdomain), workers)
     state = RunState(Result(id=run_id, scenario=scenario), schedule, owner, workers, hosts)
@@ -68,7 +83,12 @@ def neighbours(run: RunContext) -> int:
     return sum(hosts[rank][0] == hosts[world.rank][0] for rank in world.members)
 
 
-def _read(scenario: Scenario, processes_here: int) -> tuple[WholeProblem, Schedule]:
+def _read(scenario: Scenario, processes_here: int, shared: Shared) -> tuple[WholeProblem, Schedule]:
+    if whole := shared.take_problem(scenario):
+        if scenario.mesh.kind == "file":
+            refuse(list(misfits(scenario, estimate_size(scenario, whole.mesh))))
+        refuse_if_too_large(scenario, whole.mesh, processes_here)
+        return whole, Schedule.of(scenario, whole.mesh)
     # The cube and the shell are sized before they are built; a file has to be read first.
     mesh = build_mesh(scenario) if scenario.mesh.kind == "file" else None
     refuse_if_too_large(scenario, mesh, processes_here)
@@ -106,8 +126,9 @@ def _check_hosts(scenario: Scenario, hosts: int) -> None:
 
 
 class Rank:
-    def __init__(self, run: RunContext, begun: float) -> None:
+    def __init__(self, run: RunContext, begun: float, shared: Shared) -> None:
         self._run = run
+        self._shared = shared
         self._begun = begun
 
     def live(self, relaunched: bool = False) -> Result:
@@ -128,6 +149,7 @@ class Rank:
                 job.world.revoke()
             noticed = time.perf_counter()
             if job.agree(done):
+                self._shared.leave_problem(run, neighbours(run))
                 return run.state.result
 
     def _work_or_sleep(self, after_death: bool) -> None:
@@ -152,7 +174,7 @@ class Rank:
             self._start(comm)
         elif after_death:
             self._resume(time.perf_counter() - begun)
-        SolveLoop(run).run()
+        SolveLoop(run, partial(self._shared.after_cycle, run, neighbours(run))).run()
         inform_spares(run)
         comm.free()
 
@@ -180,8 +202,11 @@ class Rank:
         if run.scenario.solver.eigenvalue_bounds and multigrid.unknowns:
             with run.off_the_clock("eigenvalues"):
                 result.eigenvalue_min, result.eigenvalue_max = extreme_eigenvalues(multigrid.domain)
+        opening = self._shared.begin(run)
         comm.traffic.clear()
         run.state.origin = max(comm.allgather(time.time()))
+        if opening:
+            opening.replay(run)
 
     def _resume(self, rebuild_seconds: float) -> None:
         run = self._run

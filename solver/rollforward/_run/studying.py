@@ -13,8 +13,12 @@ from rollforward._records.events import Event
 from rollforward._records.observations import Observation
 from rollforward._records.results import Result, Summary
 from rollforward._records.statistics import Statistics, summarise
-from rollforward._run.solving import solve
+from rollforward._run.journal import Listener
+from rollforward._run.runner import Runner
+from rollforward._run.sharing import LOOK_AHEAD
+from rollforward._run.solving import launched_processes, solve
 from rollforward._scenario.identity import content_hash, is_deterministic
+from rollforward._scenario.loading import load_scenario
 from rollforward._scenario.model import Scenario
 from rollforward._scenario.reading import anchor_paths, read_table
 from rollforward._scenario.study import Role, StudyPlan, plan_study
@@ -138,25 +142,35 @@ def run_study(
     plan = study if isinstance(study, StudyPlan) else plan_study(_table(study))
     known = {} if _known is None else _known  # Deterministic results of earlier studies.
     results: list[Result] = []
-    for index, planned in enumerate(plan.runs):
-        scenario = planned.scenario
-        key = content_hash(scenario)
-        if key in known:
-            result = known[key].model_copy(update={"scenario": scenario})
-        else:
-            try:
-                result = solve(scenario, on_event=on_event and partial(on_event, index))
-            except ScenarioError as error:
-                if planned.role != "variant" or not results:
-                    raise
-                run_id = str(uuid.uuid4())
-                result = Result(id=run_id, scenario=scenario, status="failed", reason=str(error))
-            if is_deterministic(scenario) and result.status != "failed":
-                known[key] = result
-        results.append(result)
-        if on_result:
-            on_result(index, result)
+    with Runner(many=True) as runner:
+        for index, planned in enumerate(plan.runs):
+            scenario = planned.scenario
+            key = content_hash(scenario)
+            if key in known:
+                result = known[key].model_copy(update={"scenario": scenario})
+            else:
+                later = [run.scenario for run in plan.runs[index + 1 : index + 1 + LOOK_AHEAD]]
+                try:
+                    result = _solve(runner, scenario, on_event and partial(on_event, index), later)
+                except ScenarioError as error:
+                    if planned.role != "variant" or not results:
+                        raise
+                    failed: dict[str, Any] = {"status": "failed", "reason": str(error)}
+                    result = Result(id=str(uuid.uuid4()), scenario=scenario, **failed)
+                if is_deterministic(scenario) and result.status != "failed":
+                    known[key] = result
+            results.append(result)
+            if on_result:
+                on_result(index, result)
     return _assembled(plan, results)
+
+
+def _solve(
+    runner: Runner, scenario: Scenario, on_event: Listener | None, later: list[Scenario]
+) -> Result:
+    if launched_processes() > 1:  # The caller's own mpiexec has started the ranks already.
+        return solve(scenario, on_event=on_event)
+    return runner.solve(load_scenario(scenario), on_event, later=later)
 
 
 def _table(study: Study) -> dict[str, Any]:

@@ -240,3 +240,10 @@ def receive(name: str, shipped: Shipment | None) -> None:
             _shipped[name] = STRATEGIES[name]
         else:
             _shipped[name] = find(name)
+
+
+def unload() -> None:
+    """The next run of this process loads its plug-in anew, and so finds nothing of the last."""
+    with _lock:
+        _shipped.clear()
+        _keep_only(set())
