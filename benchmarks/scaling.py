@@ -1,6 +1,6 @@
 """How time and memory go with ranks, unknowns and subdomains.
 
-    python -m benchmarks.scaling [ranks] [sizes] [paper] [subdomains] [start]
+    python -m benchmarks.scaling [ranks] [sizes] [paper] [subdomains] [weak] [start]
 
 `sizes` and `paper` solve for 133 million unknowns, in up to 5 GB.
 """
@@ -79,7 +79,11 @@ def subdomains() -> None:
     mesh = {"kind": "shell", "divisions": 16, "layers": 16, "coarse_refinements": 0, "levels": 2}
     shell = measure({"mesh": mesh, "ranks": 2})
     print(describe(cube), describe(shell), sep="\n")
-    project(measure({"mesh": {"levels": 4}, "ranks": 2}).result, shell.result)
+
+
+def weak() -> None:
+    runs = [measure({"mesh": {"levels": 4}, "ranks": 2}).result for _ in range(3)]
+    project(min(runs, key=lambda run: run.seconds or 0.0))
 
 
 def start() -> None:
@@ -101,7 +105,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranks, sizes, paper, subdomains, start)}
+    parts = {part.__name__: part for part in (ranks, sizes, paper, subdomains, weak, start)}
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)
     for name in sys.argv[1:] or parts:

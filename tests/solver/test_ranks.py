@@ -32,6 +32,19 @@ def test_histories_agree_to_rounding(mesh, ranks):
     )
 
 
+@pytest.mark.parametrize("refinements", [0, 1])
+def test_ranks_share_the_solve_on_many_corners(refinements):
+    mesh = {"divisions": 19, "coarse_refinements": refinements, "levels": 1}
+    fault = {"after_cycle": 2, "subdomains": [20_000, 20_001]}
+    scenario = {"mesh": mesh, "faults": [fault], "solver": {"tolerance": 1e-5}}
+    one, many = solve(scenario), solve(scenario | {"ranks": 3})
+    assert many.status == one.status == "converged"
+    assert "healthy.level_0" in many.timings
+    assert [step.estimate for step in many.history] == pytest.approx(
+        [step.estimate for step in one.history], rel=1e-7
+    )
+
+
 def test_the_folder_of_a_killed_mpiexec_does_not_stop_the_next(tmp_path):
     leave = (
         'mkdir "$TMPDIR/ompi.$$"; echo x > "$TMPDIR/ompi.$$/pmix.$(uname -n).tool.$$"; exec "$@"'

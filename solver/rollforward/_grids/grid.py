@@ -15,30 +15,20 @@ from rollforward._grids.storage import aligned_zeros, interleave, paired, to_sin
 from rollforward._kernels.fields import read_surfaces, write_surfaces
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.skeleton import Couplings
-from rollforward._kernels.tables import find_parents
 
 
 class GridLevel:
     """Solution and right-hand side on lattices of one size, and their skeleton's vectors."""
 
-    def __init__(self, numbering: Numbering, size: int, coarser: "GridLevel | None") -> None:
+    def __init__(self, numbering: Numbering, size: int) -> None:
         self.size = size
         self.lattice = lattice(size)
-        self.coarser = coarser
         self.starts = numbering.starts(size)
         self.slots = interleave(numbering.slots(self.lattice))
         self.u = aligned_zeros((len(self.slots), self.lattice.count, LANES))
         self.f = aligned_zeros(self.u.shape)
         self.residual, self.correction, self.rhs = np.zeros((3, int(self.starts[-1])))
         """`rhs` adds to what the blocks' shares in `f` give."""
-
-    @cached_property
-    def parents(self) -> Ints:
-        """The two nodes of the coarser skeleton that each node of this one lies between."""
-        assert self.coarser is not None
-        parents = np.empty((len(self.rhs), 2), np.uint32)
-        find_parents(self.slots, self.coarser.slots, self.lattice.surface_parents, parents)
-        return parents
 
     @cached_property
     def singles(self) -> "GridLevel":
@@ -83,9 +73,7 @@ class Grid:
         self.blocks = blocks
         self.numbering = Numbering(self.mesh, blocks)
         self.weights = interleave(operator.weights[blocks], fill=0.0)
-        self.levels: list[GridLevel] = []
-        for k in range(depth + 1):
-            self.levels.append(GridLevel(self.numbering, 2**k, self.levels[-1] if k else None))
+        self.levels = [GridLevel(self.numbering, 2**k) for k in range(depth + 1)]
         self.finest = self.levels[-1]
 
     @cached_property
@@ -111,6 +99,7 @@ class Grid:
             local[topology.edges[edges]].astype(np.uint32),
             operator.edge_weights[edges],
             np.flatnonzero(~free[all_faces]).astype(np.uint32),
+            len(faces),
             interleave(np.column_stack([np.flatnonzero(free[all_faces]), sides])).astype(np.uint32),
             interleave(operator.face_weights[faces]),
         )

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rollforward._arrays import Flags, Ints
+from rollforward._arrays import Flags, Floats, Ints
 from rollforward._grids.reference import Lattice
 from rollforward._meshes.mesh import Mesh
 
@@ -58,6 +58,21 @@ class Numbering:
     def nodes_of(self, chosen: Flags, size: int) -> Flags:
         """Spread a flag of each of the mesh's primitives over the skeleton's nodes."""
         return np.repeat(chosen[self.primitives], np.diff(self.starts(size)))
+
+    def injected(self, chosen: Flags, size: int, values: Floats) -> Floats:
+        """From the values on some of the mesh's primitives, those of the next coarser level."""
+        topology = self.mesh.topology
+        primitives = self.primitives[chosen[self.primitives]]
+        vertices, before_faces = np.searchsorted(
+            primitives, [topology.vertices, topology.first_face]
+        )
+        first_face = vertices + (before_faces - vertices) * (size - 1)
+        i, j = np.tril_indices(size - 1, -1)
+        on_edges = values[vertices:first_face].reshape(-1, size - 1)
+        on_faces = values[first_face:].reshape(len(primitives) - before_faces, len(i))
+        return np.concatenate(
+            [values[:vertices], on_edges[:, 1::2], on_faces[:, i & j & 1 == 1]], axis=None
+        )
 
     def all_nodes(self, lattice: Lattice) -> Ints:
         """A number for every node of every block: the skeleton first, then the interiors."""

@@ -1,6 +1,6 @@
 """What is the same in every block: the lattice, its surface, and how weights follow from shape."""
 
-from functools import cache, cached_property
+from functools import cache
 from itertools import combinations, permutations
 
 import numpy as np
@@ -123,14 +123,6 @@ class Lattice:
         i = self.size - first
         places: Ints = np.choose(held.sum(1) - 1, [0, last - 1, (i - 2) * (i - 1) // 2 + last - 1])
         return places
-
-    @cached_property
-    def surface_parents(self) -> Ints:
-        """Each surface node's two parents, by their places on the coarser lattice's surface."""
-        coarse = lattice(self.size // 2).surface.nodes
-        parents = index_of(np.stack([self.surface_nodes // 2, (self.surface_nodes + 1) // 2], 1))
-        order = np.argsort(coarse)
-        return order[np.searchsorted(coarse[order], parents)].astype(np.uint32)
 
     # The tables below grow with the volume, so a cycle on a fine level needs none of them.
 

@@ -1,55 +1,25 @@
 """Formulas, evaluated at the nodes of the finest level."""
 
-from collections.abc import Iterator
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
 from rollforward._arrays import Flags, Floats, Ints
-from rollforward._errors import ScenarioError
 from rollforward._formula.formula import Formula
+from rollforward._grids.evaluation import CHUNK, Piece, sample
 from rollforward._grids.grid import Grid
 from rollforward._grids.reference import index_of, surface_volumes
 from rollforward._grids.storage import interleave
-from rollforward._kernels.fields import fill_affine, write_scaled
 from rollforward._kernels.lanes import LANES
+from rollforward._kernels.sampling import scale_nodes, write_scaled
 from rollforward._kernels.sine import FASTER
 from rollforward._meshes.mesh import TRIANGLE_RULE, Flux, Value
 from rollforward._meshes.topology import FACE_CORNERS
 
-_CHUNK = 1 << 14  # values at a time: a formula's temporary arrays then stay in the cache
 
-
-def _pieces(grid: Grid, groups: Ints) -> Iterator[tuple[Ints, range, slice]]:
-    """Groups, planes and nodes of pieces with about _CHUNK values."""
-    level = grid.finest
-    planes = np.arange(level.size + 2)
-    starts = index_of(np.column_stack([planes, 0 * planes, 0 * planes]))
-    cuts = [*np.unique(starts[:-1] * LANES // _CHUNK, return_index=True)[1], level.size + 1]
-    step = max(1, _CHUNK // (level.lattice.count * LANES))
-    for first in range(0, len(groups), step):
-        for low, high in pairwise(cuts):
-            yield groups[first : first + step], range(low, high), slice(starts[low], starts[high])
-
-
-def _coordinates(grid: Grid, groups: Ints) -> Iterator[tuple[Ints, slice, Floats]]:
-    """x, y and z, piece by piece, each shaped like `field[groups, nodes]`."""
-    frames = grid.operator.frames[grid.blocks]
-    frames[:, 1:] /= grid.finest.size
-    by_axis = [interleave(frames[:, :, axis]) for axis in range(3)]
-    for some, planes, nodes in _pieces(grid, groups):
-        coordinates = np.empty((3, len(some), nodes.stop - nodes.start, LANES))
-        for frame, out in zip(by_axis, coordinates, strict=True):
-            fill_affine(frame[some], planes.start, planes.stop, out)
-        yield some, nodes, coordinates
-
-
-def _at_free_nodes(
-    grid: Grid, formula: Formula, free: Flags, piece: tuple[Ints, slice, Floats]
-) -> Floats:
+def _at_free_nodes(grid: Grid, formula: Formula, free: Flags, piece: Piece) -> Floats:
     """The slow way, for a source that is singular on the boundary, where it does not matter."""
-    groups, nodes, coordinates = piece
+    groups, nodes, coordinates = piece.groups, piece.nodes, piece.coordinates()
     level = grid.finest
     on_surface = level.lattice.surface.nodes
     places = np.flatnonzero((nodes.start <= on_surface) & (on_surface < nodes.stop))
@@ -66,24 +36,19 @@ def fill_source(grid: Grid, source: Formula, blocks: Flags, free: Flags) -> None
     It is f at each node, times its hat function's integral, and the mesh's fluxes.
     """
     level = grid.finest
-    groups = np.flatnonzero(interleave(blocks, fill=False).any(axis=1))
+    groups = np.flatnonzero(interleave(blocks, fill=False).any(axis=1)).astype(np.uint32)
     volumes = interleave(grid.operator.determinants[grid.blocks] / level.size**2, fill=0.0)
     if source.constant is None:
-        source = source.using(FASTER)
         free_nodes = grid.numbering.nodes_of(free, level.size)
-        for piece in _coordinates(grid, groups):
-            some, nodes, coordinates = piece
-            try:
-                values = source(*coordinates)
-            except ScenarioError:
-                values = _at_free_nodes(grid, source, free_nodes, piece)
-            write_scaled(values, volumes, some.astype(np.uint32), int(nodes.start), level.f)
+        for piece, sampled in sample(grid, source, groups):
+            finite = np.isfinite(sampled).all()
+            values = sampled if finite else _at_free_nodes(grid, source, free_nodes, piece)
+            write_scaled(values, volumes, piece.groups, piece.nodes.start, level.f)
     else:
         level.f[groups] = source.constant * volumes[groups, None]
     if source.constant != 0:
-        shares = surface_volumes()[level.lattice.parts, None]
-        for some in np.array_split(groups, 1 + len(groups) * len(shares) // _CHUNK):
-            level.f[some[:, None], level.lattice.surface.nodes] *= shares
+        shares = surface_volumes()[level.lattice.parts]
+        scale_nodes(level.f, groups, level.lattice.surface.nodes, shares)
     for flux in grid.mesh.fluxes:
         _add_flux(grid, flux, groups)
 
@@ -112,7 +77,7 @@ def _add_flux(grid: Grid, flux: Flux, groups: Ints) -> None:
     places = np.searchsorted(grid.blocks, blocks)
     mine = np.isin(blocks, grid.blocks) & np.isin(places // LANES, groups)
     shares, nodes, triangles = _face_rule(level.size)
-    for some in np.array_split(np.flatnonzero(mine), 1 + mine.sum() * len(triangles) // _CHUNK):
+    for some in np.array_split(np.flatnonzero(mine), 1 + mine.sum() * len(triangles) // CHUNK):
         corners, normals = mesh.triangles(blocks[some], sides[some])
         points = np.einsum("tqc,fci->ftqi", shares, corners)
         values = np.array([formula.at(points) for formula in flux.formulas])
@@ -166,7 +131,7 @@ def _skeleton_values(grid: Grid, formula: Formula, chosen: Flags) -> Floats:
     )
     values = [np.empty(0)]
     for corners, steps in corners_and_steps:
-        for some in np.array_split(corners, 1 + len(corners) * steps.shape[1] // _CHUNK):
+        for some in np.array_split(corners, 1 + len(corners) * steps.shape[1] // CHUNK):
             points = grid.mesh.points[some].transpose(2, 0, 1)[..., None]
             nodes = points[:, :, 0]
             for k, step in enumerate(steps / size):
@@ -178,12 +143,14 @@ def _skeleton_values(grid: Grid, formula: Formula, chosen: Flags) -> Floats:
 def largest_deviation(grid: Grid, formula: Formula) -> float:
     """max |u − formula| over this rank's nodes."""
     u = grid.finest.u
-    formula = formula.using(FASTER)
     largest = np.zeros(1)
     last_lanes = len(grid.blocks) % LANES or LANES
-    for some, nodes, coordinates in _coordinates(grid, np.arange(len(u))):
-        deviation = np.abs(u[some, nodes] - formula(*coordinates))
-        if some[-1] == len(u) - 1:
-            deviation[-1, :, last_lanes:] = 0.0
-        largest = np.maximum(largest, deviation.max())
+    for piece, values in sample(grid, formula, np.arange(len(u), dtype=np.uint32)):
+        if not np.isfinite(values).all():
+            values[:] = formula(*piece.coordinates())  # It names the place.
+        first, last = piece.groups[[0, -1]]
+        values -= u[first : last + 1, piece.nodes]
+        if last == len(u) - 1:
+            values[-1, :, last_lanes:] = 0.0
+        largest = np.maximum(largest, np.abs(values, out=values).max())
     return float(largest[0])

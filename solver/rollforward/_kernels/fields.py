@@ -1,4 +1,4 @@
-"""Kernels outside the cycle: norms by block, stored residuals, surfaces and sampling."""
+"""Kernels outside the cycle: norms by block, stored residuals and surfaces."""
 
 from rollforward._kernels.compiling import kernel, kernel_in_both_precisions
 from rollforward._kernels.interior import is_oblique, point_residual, rows_around, stencil
@@ -52,10 +52,11 @@ def inner_estimate(level: Lattices, w: Grouped, restricted: Grouped, squares: Ma
     """
     for group in range(len(level.u)):
         coarse, mixed, interpolated = w[group], splat(level.u, 0.0), splat(level.u, 0.0)
-        for node in range(len(coarse)):
-            mixed = mixed + load(restricted[group], node) * load(coarse, node)
-        for a in range(3, level.size):
-            interpolated = interpolated + interpolated_squares(coarse, a)
+        for a in range(level.size // 2 + 1):
+            for node in range(row_start(a, 0), row_start(a + 1, 0)):
+                mixed = mixed + load(restricted[group], node) * load(coarse, node)
+            for plane in range(max(2 * a - 1, 3), min(2 * a + 1, level.size)):
+                interpolated = interpolated + interpolated_squares(coarse, plane)
         inverse = load(level.inverse, group)
         scaled = inverse * (inverse * load(squares, group) + 4.0 * mixed)
         store(squares, group, scaled + interpolated)
@@ -110,27 +111,3 @@ def read_surfaces(field: Grouped, nodes: Indices, slots: GroupedIndices, values:
     for group in range(len(field)):
         for s in range(len(nodes)):
             scatter(values, load_places(values, slots[group], s), load(field[group], nodes[s]))
-
-
-@kernel
-def fill_affine(frames: Grouped, first_plane: int, end_plane: int, out: Grouped) -> None:
-    """frame[0] + a·frame[1] + b·frame[2] + c·frame[3] at the nodes of some planes."""
-    for group in range(len(frames)):
-        frame, node = frames[group], 0
-        for a in range(first_plane, end_plane):
-            for b in range(a + 1):
-                row = load(frame, 0) + float(a) * load(frame, 1) + float(b) * load(frame, 2)
-                for c in range(b + 1):
-                    store(out[group], node, row + float(c) * load(frame, 3))
-                    node += 1
-
-
-@kernel
-def write_scaled(
-    values: Grouped, scales: Matrix, groups: Indices, first: int, out: Grouped
-) -> None:
-    """out[groups, first:] = values times each block's scale."""
-    for k in range(len(groups)):
-        scale, field = load(scales, groups[k]), out[groups[k]]
-        for node in range(values.shape[1]):
-            store(field, first + node, scale * load(values[k], node))

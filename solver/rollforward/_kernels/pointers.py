@@ -14,6 +14,7 @@ class Pointer(Protocol):
     """An array will do too, and stands for its first element."""
 
     def __getitem__(self, index: int, /) -> Any: ...
+    def __setitem__(self, index: int, value: Any, /) -> None: ...
 
 
 def _pointer_into(array: Any, *_: Any) -> Any:

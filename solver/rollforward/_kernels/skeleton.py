@@ -6,6 +6,8 @@ p < q < r, for size > i > j > 0, lies at p + (i·(q − p) + j·(r − q)) / siz
 
 from typing import NamedTuple
 
+from numba import uint64
+
 from rollforward._kernels.compiling import inlined, kernel
 from rollforward._kernels.lanes import LANES, load, store
 from rollforward._kernels.layout import (
@@ -27,6 +29,7 @@ class Couplings(NamedTuple):
     edge_ends: IndexTable
     edge_weights: Vector
     fixed_faces: Indices
+    free_faces: int
     faces: GroupedIndices
     """The free faces in groups of LANES: the face, and then its sides pq, pr and qr."""
     face_weights: Grouped
@@ -43,6 +46,29 @@ class Scratch(NamedTuple):
 
 
 @inlined
+def face_nodes(size: int) -> int:
+    return (size - 1) * (size - 2) >> 1
+
+
+@inlined
+def edge_origin(size: int, links: Couplings, edge: int) -> int:
+    """The edge's node t lies at this place + t."""
+    return links.vertices - 1 + edge * (size - 1)
+
+
+@inlined
+def face_start(size: int, links: Couplings, face: int) -> int:
+    return links.vertices + len(links.edge_ends) * (size - 1) + face * face_nodes(size)
+
+
+@inlined
+def _copy(source: Vector, target: Vector, first: int, end: int) -> None:
+    """Nothing, if the source is empty."""
+    for node in range(uint64(first), uint64(min(end, len(source)))):
+        target[node] = source[node]
+
+
+@inlined
 def _relax_faces(
     size: int, r: Vector, step: Vector, d: Vector, w: Matrix, scratch: Scratch
 ) -> None:
@@ -54,7 +80,7 @@ def _relax_faces(
         load_places(d, scratch.starts, 3),
     )
     along_pq, along_pr, along_qr = load(w, 0), load(w, 1), load(w, 2)
-    node, next_group = 0, face[LANES - 1] + ((size - 1) * (size - 2) >> 1)
+    node, next_group = 0, face[LANES - 1] + face_nodes(size)
     for i in range(2, size):
         value, behind = gather(shifted(d, i), pq), gather(shifted(d, i - 1), pq)
         store(row, i - 1, gather(shifted(d, i - 1), pr))
@@ -77,12 +103,13 @@ def _relax_faces(
 
 @kernel
 def relax_skeleton(
-    size: int, links: Couplings, r: Vector, step: Vector, d: Vector, scratch: Scratch
+    size: int, links: Couplings, r: Vector, step: Vector, d: Vector, rhs: Vector, scratch: Scratch
 ) -> None:
     """The correction d of one Gauss-Seidel sweep over vertices, edges and faces, in that order.
 
     A primitive sees the new values on its own border, but not those of other primitives. So every
     rank that holds it can do the same sum alone, and the order does not depend on the ranks.
+    Unless `rhs` is empty, it replaces r while that is in the cache, to begin the next residual.
     """
     for node in range(links.vertices):
         d[node] = step[node] * r[node]
@@ -95,13 +122,18 @@ def relax_skeleton(
             row[t] = value
         row[size - 2] += steps[size - 2] * weight * d[links.edge_ends[edge, 1]]
         node += size - 1
-    a_face = (size - 1) * (size - 2) >> 1
+    _copy(rhs, r, 0, node)
+    a_face = face_nodes(size)
     for face in links.fixed_faces:
-        d[node + face * a_face : node + (face + 1) * a_face] = 0.0
+        first = face_start(size, links, face)
+        d[first : first + a_face] = 0.0
+        _copy(rhs, r, first, first + a_face)
     for group in range(len(links.faces) if a_face else 0):
         for lane in range(LANES):
-            scratch.starts[0, lane] = node + links.faces[group, 0, lane] * a_face
-            for side in range(1, 4):  # so that a side's node t lies at its start + t
+            scratch.starts[0, lane] = face_start(size, links, links.faces[group, 0, lane])
+            for side in range(1, 4):
                 edge = links.faces[group, side, lane]
-                scratch.starts[side, lane] = links.vertices - 1 + edge * (size - 1)
+                scratch.starts[side, lane] = edge_origin(size, links, edge)
         _relax_faces(size, r, step, d, links.face_weights[group], scratch)
+        for lane in range(LANES):
+            _copy(rhs, r, scratch.starts[0, lane], scratch.starts[0, lane] + a_face)

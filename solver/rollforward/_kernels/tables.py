@@ -7,7 +7,7 @@ from numba import int64
 from rollforward._arrays import Ints
 from rollforward._kernels.compiling import inlined, kernel
 from rollforward._kernels.lanes import LANES
-from rollforward._kernels.layout import GroupedIndices, IndexTable, Indices, row_start
+from rollforward._kernels.layout import IndexTable, Indices, row_start
 
 
 @inlined
@@ -35,17 +35,3 @@ def describe_stars(
             common = own & theirs
             if common != own and common != theirs:
                 ignored[s] |= 1 << (k - 1)
-
-
-@kernel
-def find_parents(
-    slots: GroupedIndices, coarse_slots: GroupedIndices, on_surface: IndexTable, parents: IndexTable
-) -> None:
-    """From each surface node's parents to each skeleton node's, the lower number first."""
-    for group in range(len(slots)):
-        for s in range(len(on_surface)):
-            for lane in range(LANES):
-                one = coarse_slots[group, on_surface[s, 0], lane]
-                other = coarse_slots[group, on_surface[s, 1], lane]
-                parents[slots[group, s, lane], 0] = min(one, other)
-                parents[slots[group, s, lane], 1] = max(one, other)

@@ -18,8 +18,8 @@ from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.level import Level
 
 Solve = Callable[[Floats], Floats]
-_AMG_TOLERANCE = 1e-3  # well below what one cycle gains
-_JACOBI_STEPS = 2000
+Applied = Callable[[Floats], tuple[Floats, float]]
+"""An operator, which gives a vector's image and the product of the two."""
 
 
 def factorise(matrix: Any) -> Solve:
@@ -32,48 +32,35 @@ def factorise(matrix: Any) -> Solve:
     return lambda rhs: lapack.dpbtrs(factor, rhs, lower=True)[0]
 
 
-def conjugate_gradients(matrix: Any, precondition: Solve, steps: int, tolerance: float) -> Solve:
-    def solve(rhs: Floats) -> Floats:
-        x = np.zeros_like(rhs)
-        residual = rhs.copy()
-        direction = precondition(residual)
-        energy = first = residual @ direction
-        for _ in range(steps):
-            if not energy > tolerance**2 * first:
-                break
-            image = matrix @ direction
-            length = energy / (direction @ image)
-            x += length * direction
-            residual -= length * image
-            scaled = precondition(residual)
-            energy, last = residual @ scaled, energy
-            direction = scaled + energy / last * direction
-        return x
-
-    return solve
+def conjugate_gradients(
+    multiply: Applied, precondition: Applied, rhs: Floats, steps: int, tolerance: float
+) -> Floats:
+    x = np.zeros_like(rhs)
+    residual = rhs.copy()
+    direction, first = precondition(residual)
+    energy = first
+    for _ in range(steps):
+        if not energy > tolerance**2 * first:
+            break
+        image, curvature = multiply(direction)
+        x += energy / curvature * direction
+        residual -= energy / curvature * image
+        last = energy
+        scaled, energy = precondition(residual)
+        direction = scaled + energy / last * direction
+    return x
 
 
-def jacobi_pcg(matrix: Any, steps: int, tolerance: float = sys.float_info.epsilon) -> Solve:
+def jacobi_pcg(matrix: Any, steps: int) -> Solve:
     inverse = 1 / matrix.diagonal()
-    return conjugate_gradients(matrix, lambda r: inverse * r, steps, tolerance)
 
+    def multiply(x: Floats) -> tuple[Floats, float]:
+        return (image := matrix @ x), float(x @ image)
 
-def algebraic_multigrid(matrix: Any) -> Solve:
-    try:
-        import pyamg
-    except ImportError:  # It has no wheel for Linux on ARM.
-        return jacobi_pcg(matrix, _JACOBI_STEPS, _AMG_TOLERANCE)
+    def precondition(x: Floats) -> tuple[Floats, float]:
+        return (image := inverse * x), float(x @ image)
 
-    # Local weighting needs no random vector, so that all ranks build the same hierarchy.
-    hierarchy = pyamg.smoothed_aggregation_solver(
-        matrix,
-        smooth=("jacobi", {"weighting": "local"}),
-        presmoother=("gauss_seidel", {"sweep": "forward"}),
-        postsmoother=("gauss_seidel", {"sweep": "backward"}),
-        improve_candidates=None,
-        max_coarse=200,
-    )
-    return conjugate_gradients(matrix, hierarchy.aspreconditioner().matvec, 100, _AMG_TOLERANCE)
+    return lambda b: conjugate_gradients(multiply, precondition, b, steps, sys.float_info.epsilon)
 
 
 def assemble(domain: Domain, whole: Numbering, lattice: Lattice) -> tuple[Any, Ints, Flags]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from rollforward._arrays import Floats
 from rollforward._kernels.traversal import COLLECT, RESTRICT
 from rollforward._multigrid import coarse
+from rollforward._multigrid.corners import Corners
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.estimator import Estimate, estimate_field, hierarchical_estimate
 from rollforward._multigrid.level import Level
@@ -16,7 +18,11 @@ from rollforward._multigrid.stopwatch import Stopwatch
 from rollforward._scenario.model import SolverSettings
 
 _DIRECT_UNKNOWNS = 5000
-_LEVEL_0_CYCLES = 3
+_LEVEL_0_CYCLES = 2
+# On such shallow blocks, two cycles with these weights gain as much as three without.
+_LEVEL_0_WEIGHTS: dict[str, Any] = {"relaxation": 1.2, "overcorrection": 1.25}
+# Well below what one cycle gains; or, under level 0's own cycles, what each of those does.
+_CORNER_TOLERANCES = (1e-3, 2e-2)
 
 
 class Multigrid:
@@ -66,9 +72,9 @@ class Multigrid:
         if depth in small:
             return coarse.AssembledLevel(level, coarse.factorise).solve
         if depth == 0:
-            return coarse.AssembledLevel(level, coarse.algebraic_multigrid).solve
-        default = SolverSettings(robust=settings.robust)
-        below = Multigrid(domain, default, depths=range(max(small, default=0), depth + 1))
+            return Corners(level, _CORNER_TOLERANCES[domain.mesh.depth > 0]).solve
+        quick = SolverSettings(robust=settings.robust, **_LEVEL_0_WEIGHTS)
+        below = Multigrid(domain, quick, depths=range(max(small, default=0), depth + 1))
 
         def iterate() -> None:
             below.finest.forget()

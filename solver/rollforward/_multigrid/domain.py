@@ -52,6 +52,12 @@ class Domain:
         return self.grid.couplings(self.free)
 
     @cached_property
+    def inverse_diagonal(self) -> Floats:
+        """Of this rank's primitives; 0 where they are fixed."""
+        primitives = self.grid.numbering.primitives
+        return self.free[primitives] / self.grid.operator.diagonal[primitives]
+
+    @cached_property
     def master_nodes(self) -> Floats:
         """n_p: the finest level's unknowns for which each subdomain answers."""
         size = self.grid.finest.size

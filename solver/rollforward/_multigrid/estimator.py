@@ -9,7 +9,6 @@ import numpy as np
 from rollforward._arrays import Floats
 from rollforward._kernels.fields import block_energy, inner_estimate, scale_inner
 from rollforward._kernels.traversal import CORRECT, INTERPOLATE, RESTRICT, traverse
-from rollforward._kernels.vectors import skeleton_estimate
 from rollforward._multigrid.level import Level
 
 
@@ -60,16 +59,11 @@ def _l2_squares(levels: list[Level]) -> Floats:
     _sum_coarse_levels(levels)
     finest = levels[-1]
     below = levels[-2].values
-    values = finest.values
     domain = finest.domain
     residuals = domain.sum_blocks(finest.squares)
     inner_estimate(finest.lattices, below.u, below.f, finest.squares)
     sums = np.array([domain.sum_blocks(finest.squares), residuals])
-    r = finest.skeleton_residual()
-    coarse = below.read_skeleton(below.u)
-    skeleton_estimate(
-        r, finest.inverse_diagonal, coarse, values.parents, values.starts, domain.masters, sums
-    )
+    finest.add_skeleton_estimate(below.read_skeleton(below.u, out=below.correction), sums)
     return sums
 
 

@@ -16,7 +16,7 @@ from rollforward._kernels.fields import inner_residual, sum_chosen_weights
 from rollforward._kernels.lanes import LANES
 from rollforward._kernels.layout import Lattices
 from rollforward._kernels.skeleton import Scratch, relax_skeleton
-from rollforward._kernels.vectors import restrict_skeleton
+from rollforward._kernels.skeleton_transfer import restrict_skeleton, skeleton_estimate
 from rollforward._multigrid.domain import Domain
 from rollforward._multigrid.patches import PatchSmoother
 from rollforward._scenario.model import SolverSettings
@@ -33,6 +33,8 @@ class _Residual(Enum):
     """How far the skeleton's residual has come since u last changed."""
 
     STALE = auto()
+    BEGUN = auto()
+    """It holds `rhs`, and the blocks' shares are to come."""
     THIS_RANK = auto()
     SUMMED = auto()
 
@@ -64,9 +66,7 @@ class Level:
         return self._inverse_diagonal()
 
     def _inverse_diagonal(self) -> Floats:
-        primitives = self.domain.grid.numbering.primitives
-        inverse = self.domain.free[primitives] / self.domain.grid.operator.diagonal[primitives]
-        return np.repeat(inverse, np.diff(self.values.starts))
+        return np.repeat(self.domain.inverse_diagonal, np.diff(self.values.starts))
 
     @cached_property
     def _skeleton_step(self) -> Floats:
@@ -88,7 +88,7 @@ class Level:
 
     def prepare(self) -> None:
         """Build the tables that are otherwise built at their first use."""
-        _ = self._skeleton_step, self.values.parents
+        _ = self._skeleton_step
         if self._settings.robust and self.domain.patches:
             self._patches = self.domain.patches.on(self.values)
 
@@ -124,12 +124,14 @@ class Level:
     def collecting(self, restricted_to: "Level | None" = None) -> Iterator[None]:
         """The skeleton's part of a pass that collects the residual, and may restrict it."""
         values = self.values
+        if self._state is not _Residual.BEGUN:
+            np.copyto(values.residual, values.rhs)
         self.forget()
-        np.copyto(values.residual, values.rhs)
         yield
         self._state = _Residual.THIS_RANK
         if restricted_to:
-            restrict_skeleton(values.residual, values.parents, restricted_to.values.rhs)
+            links = self.domain.couplings
+            restrict_skeleton(values.size, links, values.residual, restricted_to.values.rhs)
             restricted_to.clear()
 
     def clear(self) -> None:
@@ -151,6 +153,14 @@ class Level:
             self.halo.accumulate(self.values.residual)
             self._state = _Residual.SUMMED
         return self.values.residual
+
+    def add_skeleton_estimate(self, coarse: Floats, sums: Floats) -> None:
+        """Add w² and r² by subdomain, where w = D⁻¹r + P·coarse."""
+        domain = self.domain
+        skeleton_estimate(
+            self.values.size, domain.couplings, self.skeleton_residual(), domain.inverse_diagonal,
+            coarse, domain.masters, self._scratch.row, sums,
+        )  # fmt: skip
 
     def inner_residual(self) -> Floats:
         """Shaped like u, and 0 on the surfaces."""
@@ -178,7 +188,12 @@ class Level:
         else:
             links = self.domain.couplings
             step = self._skeleton_step
-            relax_skeleton(values.size, links, residual, step, values.correction, self._scratch)
+            rhs = values.rhs[:0] if patches else values.rhs  # Patches still need the residual.
+            relax_skeleton(
+                values.size, links, residual, step, values.correction, rhs, self._scratch
+            )
             if patches:
                 patches.smooth(self.lattices)
+            else:
+                self._state = _Residual.BEGUN
         self.traverse(steps.CORRECT | _INNER_SWEEP[self._settings.smoother] | then, coarse, omega)

@@ -37,14 +37,11 @@ def _pose_on_all_levels(levels: list[Level]) -> list[Floats]:
     finest = levels[-1]
     skeleton = finest.values.read_skeleton(finest.values.u, out=finest.values.correction)
     known = [skeleton[_fixed(finest)]]
+    numbering, fixed = finest.domain.grid.numbering, ~finest.domain.free
     finest.clear()
     for level, below in pairwise(reversed(levels)):
         level.traverse(RESTRICT, below)
-        first, second = level.values.parents[_fixed(level)].T
-        coincide = first == second
-        injected = below.values.correction
-        injected[first[coincide]] = known[0][coincide]
-        known.insert(0, injected[_fixed(below)])
+        known.insert(0, numbering.injected(fixed, level.values.size, known[0]))
     return known
 
 
