@@ -11,14 +11,15 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import meshio
 import numba
 import numpy as np
 
-from benchmarks.auto_recovery import write_irregular_mesh
 from benchmarks.serial import serial_multigrid
 from rollforward import load_scenario
 from rollforward._arrays import Floats
 from rollforward._meshes.building import build_mesh
+from rollforward._meshes.cube import cube_mesh
 from rollforward._multigrid.cycle import Multigrid
 from rollforward._multigrid.work import cycle_work, start_work
 from rollforward._scenario.model import SolverSettings
@@ -47,6 +48,13 @@ def in_turns(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
             job()
             times[name].append(time.perf_counter() - begun)
     return {name: median(each) for name, each in times.items()}
+
+
+def write_irregular_mesh(path: Path) -> Path:
+    cube = cube_mesh(6, 0)
+    points = cube.points + np.random.default_rng(1).uniform(-0.03, 0.03, cube.points.shape)
+    meshio.write_points_cells(path, points, [("tetra", cube.cells)])
+    return path
 
 
 def main() -> None:

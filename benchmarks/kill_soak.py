@@ -1,9 +1,11 @@
 """Send SIGKILL to random ranks at random moments of many solves, and check every run.
 
-    python -m benchmarks.kill_soak [--kills 200] [--seed 0] [--log FILE --seconds 90]
+    python -m benchmarks.kill_soak [--kills 200] [--seed 0] [--rivals] [--log FILE --seconds 90]
 
 The seed fixes the scenarios, the victims and the steps that they die after. Which instruction a
 kill meets is up to the machine. With a log, a later call goes on where `--seconds` ran out.
+`--rivals` takes buddy copies, Daly's interval and a helper for each loss in turn, and adds random
+erasures, so that the kills meet recoveries that run side by side.
 """
 
 import argparse
@@ -37,6 +39,15 @@ _PROBLEM: dict[str, Any] = {
     "solver": {"pre_smoothing": 1, "post_smoothing": 1, "max_cycles": 400},
 }
 _STRATEGIES = ["lrb", "lrb", "grb", "own", "auto", "auto", "fixed", "none", "checkpoint"]
+_RIVALS: list[dict[str, Any]] = [
+    {"strategy": "buddy"},
+    {"strategy": "buddy", "buddy": {"form": "single", "then": "auto"}, "helpers": "each"},
+    {"strategy": "buddy", "buddy": {"form": "coarse", "then": "lrb", "interval": 3}},
+    {"strategy": "buddy", "buddy": {"form": "lossy"}},
+    {"strategy": "checkpoint", "checkpoint_interval": "daly"},
+    {"strategy": "lrb", "helpers": "each"},
+    {"strategy": "auto", "helpers": "each"},
+]
 _AGREEMENT = 1e-10
 _WAIT_LIMIT, _HANG_SECONDS = 20, 180
 
@@ -52,9 +63,13 @@ class Outcome:
     recoveries_cut: int = 0
     timings: list[list[float | None]] = field(default_factory=list)
     """Seconds to detect and to repair, for each recovery from a death."""
+    restored: int = 0
+    """Recoveries from a death in which a buddy's copy served."""
 
 
-def draw(seed: int, index: int) -> tuple[dict[str, Any], list[tuple[int, int, float]]]:
+def draw(
+    seed: int, index: int, rivals: bool
+) -> tuple[dict[str, Any], list[tuple[int, int, float]]]:
     """A scenario, and for each kill its victim, the step to wait for, and a further pause."""
     chance = random.Random(f"{seed} {index}")
     ranks, spares = chance.randint(3, 6), chance.choice([0, 0, 1, 2])
@@ -67,6 +82,9 @@ def draw(seed: int, index: int) -> tuple[dict[str, Any], list[tuple[int, int, fl
         # Some come on the heels of the last, and so meet the repair or the recovery.
         step += 0 if kills and chance.random() < 0.4 else chance.randint(1, 10)
         kills.append((victim, step, chance.uniform(0, 0.15)))
+    if rivals:
+        erasures = {"mtbf": 3, "max_faults": 8, "seed": chance.randrange(2**32)}
+        return keys | {"recovery": _RIVALS[index % len(_RIVALS)], "random_faults": erasures}, kills
     return keys | {"recovery": {"strategy": chance.choice(_STRATEGIES)}}, kills
 
 
@@ -126,6 +144,7 @@ def attack(keys: dict[str, Any], kills: list[tuple[int, int, float]], path: Path
         result.reason,
         sum(each.ended_by == "fault" for each in result.recoveries),
         [[each.detect_seconds, each.repair_seconds] for each in deaths],
+        sum(bool(each.restored) for each in deaths),
     )
 
 
@@ -155,12 +174,14 @@ def _fault_free_error() -> float:
     return error
 
 
-def soak(kills: int, seed: int, root: Path, first: int = 0) -> Iterator[Outcome]:
+def soak(
+    kills: int, seed: int, root: Path, first: int = 0, rivals: bool = False
+) -> Iterator[Outcome]:
     """Runs from number `first` on, until so many kills have been sent."""
     for index in itertools.count(first):
         if kills <= 0:
             return
-        keys, planned = draw(seed, index)
+        keys, planned = draw(seed, index, rivals)
         path = Path(tempfile.mkdtemp(prefix=f"run-{index}-", dir=root))
         outcome = attack(keys, planned[:kills], path)
         kills -= outcome.kills
@@ -173,6 +194,7 @@ def report(outcomes: list[Outcome]) -> bool:
     print(f"{sum(each.kills for each in outcomes)} kills in {len(outcomes)} runs: {dict(verdicts)}")
     print("runs by kills:", dict(sorted(Counter(each.kills for each in outcomes).items())))
     print("recoveries cut short by a death:", sum(each.recoveries_cut for each in outcomes))
+    print("deaths after which a copy served:", sum(each.restored for each in outcomes))
     timings = [pair for each in outcomes for pair in each.timings]
     for name, seconds in zip(("detect", "repair"), zip(*timings, strict=True), strict=False):
         print(f"{name}: median {median(seconds):.3f} s, longest {max(seconds):.3f} s")
@@ -187,6 +209,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rivals", action="store_true")
     parser.add_argument("--log", type=Path, help="keep the outcomes here, and the runs beside it")
     parser.add_argument("--seconds", type=float, default=1e9, help="start no run after this")
     options = parser.parse_args()
@@ -196,7 +219,7 @@ def main() -> int:
         log.touch()
         outcomes = [Outcome(**json.loads(line)) for line in log.read_text().splitlines()]
         left = options.kills - sum(each.kills for each in outcomes)
-        for outcome in soak(left, options.seed, log.parent, len(outcomes)):
+        for outcome in soak(left, options.seed, log.parent, len(outcomes), options.rivals):
             outcomes.append(outcome)
             with log.open("a") as file:
                 print(json.dumps(asdict(outcome)), file=file)

@@ -16,6 +16,8 @@ _ANSWERS: dict[str, dict[str, Any] | None] = {
     "fault-free": None,
     "LRB": {"strategy": "lrb"},
     "auto": {"strategy": "auto"},
+    "buddy": {"strategy": "buddy"},
+    "buddy, single, then auto": {"strategy": "buddy", "buddy": {"form": "single", "then": "auto"}},
     "no recovery": {"strategy": "none"},
     "checkpointing": {"strategy": "checkpoint"},
     "starting again": {"strategy": "checkpoint", "checkpoint_interval": _NEVER},

@@ -21,6 +21,7 @@ _STRATEGIES = {
     "auto": ("#9440b8", "#cf93f0"),
     "fixed": ("#c98a00", "#f0c04a"),
     "checkpoint": ("#8c5a3c", "#cfa184"),
+    "buddy": ("#c2185b", "#ff7aab"),
     "min": ("#cc6699", "#eb9cc4"),
     "mean": ("#2a9db5", "#7fd8ea"),
     "own": ("#7a8a1e", "#bccb5c"),

@@ -20,7 +20,7 @@ from rollforward._facade.records import (
     varied_keys,
 )
 from rollforward._facade.scenarios import Scenario, is_own_twin
-from rollforward_ui._text import MISSING, decimals, duration, number
+from rollforward_ui._text import MISSING, decimals, duration, memory, number
 
 if TYPE_CHECKING:
     from rollforward import StudyResult
@@ -153,10 +153,16 @@ def key_facts(run: Run) -> list[tuple[str, str]]:
         (f"crossing in {unit}", decimals(result.crossing)),
         (f"delay in {unit}", decimals(run.delay)),
         ("struck by", "an unplanned fault" if run.observation.struck else MISSING),
+        ("protection held", _bytes(result.protection_bytes)),
+        ("protection copied", _bytes(result.protection_traffic)),
         ("solve", duration(result.seconds)),
         ("largest error", number(result.error_max)),
     ]
     return [(name, value) for name, value in facts if value != MISSING]
+
+
+def _bytes(size: int | None) -> str:
+    return memory(size) if size else MISSING
 
 
 def strategy_name(strategy: str) -> str:

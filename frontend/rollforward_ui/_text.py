@@ -5,6 +5,8 @@ import re
 from datetime import UTC, datetime
 from typing import Any
 
+from rollforward._facade.records import dotted_keys
+
 SYMBOL = re.compile(r"(?<!\w)(κσ|[ησλns])_(F|I|p|LRB|GRB|min|max)(?!\w)")
 """The method's subscripted symbols, such as η_F, which each output format typesets."""
 
@@ -51,7 +53,8 @@ def ago(moment: datetime) -> str:
 
 
 def memory(size: float) -> str:
-    return f"{number(size / 1e9)} GB" if size >= 1e9 else f"{number(size / 1e6)} MB"
+    unit, name = (1e9, "GB") if size >= 1e9 else (1e6, "MB") if size >= 1e5 else (1e3, "kB")
+    return f"{number(size / unit)} {name}"
 
 
 def setting(value: Any) -> str:
@@ -60,4 +63,15 @@ def setting(value: Any) -> str:
         return MISSING
     if isinstance(value, float):
         return number(value, 12)
+    if isinstance(value, dict) and isinstance(value.get("strategy"), str):
+        return _way_to_recover(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _way_to_recover(table: dict[str, Any]) -> str:
+    """A whole `[recovery]` table, as in "buddy: form single, then auto"."""
+    name = table["strategy"]
+    own = re.compile(rf"^{re.escape(name)}[._]")
+    keys = [f"{own.sub('', key)} {setting(it)}" for key, it in dotted_keys(table)]
+    keys.remove(f"strategy {name}")
+    return f"{name}: {', '.join(keys)}".removesuffix(": ")

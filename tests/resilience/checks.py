@@ -3,6 +3,7 @@
 import json
 from functools import cache
 
+import numpy as np
 import pytest
 
 import rollforward
@@ -67,5 +68,5 @@ def assert_same_history(one, other, kept=("global", "fault", "faulty", "healthy"
     assert [(s.phase, s.cycle) for s in ours] == [(s.phase, s.cycle) for s in theirs]
     for name in ("estimate", "residual", "time")[: 2 + (one.scenario.clock == "modelled")]:
         floor = 1e-12 * getattr(one.history[0], name)
-        expected = pytest.approx([getattr(s, name) for s in theirs], rel=1e-7, abs=floor)
-        assert [getattr(s, name) for s in ours] == expected
+        found, wanted = (np.array([s[name] for s in steps], float) for steps in (ours, theirs))
+        assert found == pytest.approx(wanted, rel=1e-7, abs=floor, nan_ok=True)

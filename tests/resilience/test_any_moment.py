@@ -18,6 +18,17 @@ CASES = {
     "wall": {"ranks": 2, "spares": 2, "clock": "wall", "recovery": {"superman": 1}},
     "auto": {"ranks": 3, "clock": "wall", "recovery": {"strategy": "auto"}},
     "checkpoint": {"ranks": 3, "recovery": {"strategy": "checkpoint", "checkpoint_interval": 2}},
+    "buddy": {
+        "ranks": 3,
+        "spares": 1,
+        "recovery": {"strategy": "buddy", "buddy": {"form": "lossy"}},
+    },
+    "each": {
+        "ranks": 3,
+        "clock": "wall",
+        "faults": [fault(3, subdomains=[0, 3])],
+        "recovery": {"helpers": "each", "superman": 1},
+    },
     "one worker": {"ranks": 1, "spares": 2, "recovery": {"strategy": "checkpoint"}},
     "planned kill": {"ranks": 3, "spares": 1, "faults": [kill(1, 2)]},
     "diagnostics": {

@@ -162,6 +162,18 @@ def test_a_crashed_host_a_silent_one_that_returns_and_a_stopped_rank(server, hos
     assert_as_if_erased(result, *lost)
 
 
+def test_a_buddy_s_copy_outlives_a_relaunch(server):
+    lost = {"faults": [{"after_cycle": 3, "host": 1, "mode": "kill"}]}
+    result = Run(server, "mpich", SPREAD | lost | {"recovery": {"strategy": "buddy"}}).result()
+    assert [each.lost_hosts for each in result.relaunches] == [["n2"]]
+    assert [each.restored for each in result.recoveries] == [[2, 3]]
+    twin = solve(SMALL | {"recovery": {"strategy": "buddy"}})
+    ours, theirs = (
+        [s.estimate for s in it.history if s.phase == "global"] for it in (result, twin)
+    )
+    assert ours == pytest.approx(theirs, abs=1e-12)
+
+
 def test_a_loss_during_a_relaunch(server, hosts):
     recovery = {"strategy": "checkpoint", "checkpoint_interval": 2}
     run = Run(server, "openmpi-held", SPREAD | {"recovery": recovery})

@@ -46,13 +46,15 @@ RUNS = {
     "earlier": {"faults": [erase(2), erase(3, 9, into_cycle=0.4)]},
     "grb": {"faults": [erase(3)], "recovery": {"strategy": "grb", "kappa": 10}},
     "auto": {"faults": [erase(3)], "recovery": {"strategy": "auto"}},
+    "side by side": {"faults": [erase(3, 2, 44)], "recovery": {"helpers": "each"}},
+    "buddy": {"faults": [erase(3)], "recovery": {"strategy": "buddy", "buddy": {"form": "lossy"}}},
     "checkpoint": {"faults": [erase(3)], "recovery": {"strategy": "checkpoint"}},
     "inside": {"faults": [erase(3, into_cycle=0.5)]},
     "diverging": {"solver": {"smoother": "jacobi", "relaxation": 4, "pre_smoothing": 50}},
     "after it": {"faults": [erase(3, 0)]},
     "another source": {"faults": [erase(3)], "problem": {"source": "1 + x"}},
 }
-SHARING = ("lrb", "none", "earlier", "grb", "after it")
+SHARING = ("lrb", "none", "earlier", "grb", "auto", "side by side", "after it")
 
 
 def tables(solver, **keys):
@@ -92,7 +94,6 @@ def test_each_run_is_bit_for_bit_a_lone_one(solver):
     for name, table in given.items():
         assert timeless(batched[name].to_dict()) == timeless(solve(table).to_dict()), name
     sharing = [name for name in RUNS if shares_cycles(batched[name], batched["twin"])]
-    sharing = [name for name in sharing if name != "auto"]
     assert sharing == ["twin", *(() if solver == "robust and mixed" else SHARING)]
 
 
@@ -127,6 +128,7 @@ def test_seconds_include_the_shared_cycles():
         {"output": {"field_cycles": [1]}},
         {"random_faults": {"mtbf": 2}},
         {"recovery": {"strategy": "checkpoint"}},
+        {"recovery": {"strategy": "buddy"}},
     ],
     ids=str,
 )

@@ -91,7 +91,7 @@ def test_auto_declines_a_recovery_that_would_cost_more_than_it_saves():
 def test_auto_is_charged_for_its_start_and_its_estimates():
     result = recovered(strategy="auto", superman=1)
     steps = [step for step in result.history if step.phase == "faulty"]
-    work = (3.5 * 8 / 7 + 2.5 + 5.5 * (len(steps) - 1)) / 7.5 + 0.25 * sum(
+    work = (5.5 * 8 / 7 + 2.5 + 5.5 * (len(steps) - 1)) / 7.5 + 0.25 * sum(
         step.estimate is not None for step in steps
     )
     assert steps[-1].time - 7 == pytest.approx(work)

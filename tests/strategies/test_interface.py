@@ -19,8 +19,10 @@ PROMISED = {
     "Cycle": "shape smoother pre_smoothing post_smoothing relaxation overcorrection start work",
     "Plan": "sigma faulty first healthy faulty_cycles healthy_cycles ended_by",
     "Strategy": "after_cycle recover recouple wants_estimate",
-    "Solve": "scenario cycles estimates history store subdomains read save charge notice",
-    "Fault": "lost survivors neighbours earlier cycle pace load write restart record",
+    "Solve": "scenario cycles estimates first_estimates history error store subdomains side "
+    "read save send_copies charge notice",
+    "Restored": "subdomains cycles size",
+    "Fault": "lost survivors neighbours earlier cycle pace load write restore restart record",
 }
 
 

@@ -26,6 +26,14 @@ def result_table(result: Result) -> str:
         ("solve (s)", figure(result.seconds, ".3f")),
         ("set-up (s)", figure(result.setup_seconds, ".3f")),
         ("max error", figure(result.error_max, ".3e")),
+        *(
+            (name, f"{size:,}")
+            for name, size in (
+                ("bytes held", result.protection_bytes),
+                ("bytes copied", result.protection_traffic),
+            )
+            if size
+        ),
         *(("fault", _describe(recovery)) for recovery in result.recoveries),
     ]
     return columns(rows, left=2)
@@ -41,6 +49,8 @@ def _describe(recovery: Recovery) -> str:
         return f"{text}; no recovery"
     if recovery.ended_by == "rollback":
         return f"{text}; rolled back"
+    if recovery.ended_by == "restored":
+        return f"{text}; restored from the buddy's copy"
     counts = f"n_F = {recovery.faulty_cycles}, n_I = {recovery.healthy_cycles:.3g}"
     bound = "" if recovery.sigma is None else f", sigma = {recovery.sigma:.2e}"
     return f"{text}; {recovery.strategy}: {counts}{bound}"

@@ -63,6 +63,10 @@ def found_by(session: Session, query: RunQuery) -> list[Observation]:
 def _observe(session: Session, wanted: Iterable[int]) -> dict[int, Observation]:
     numbers: Sequence[int] = list(wanted)
     recoveries = recoveries_of(session, numbers)
+    endings = select(RunEvent.run_number, RunEvent.body).where(
+        RunEvent.run_number.in_(numbers), RunEvent.kind == "finished"
+    )
+    finished = {number: json.loads(body) for number, body in session.execute(endings)}
     last_step = (RunEvent.kind == "step") & (RunEvent.position == Run.steps - 1)
     rows = session.execute(
         select(Run, RunEvent.body)
@@ -80,6 +84,7 @@ def _observe(session: Session, wanted: Iterable[int]) -> dict[int, Observation]:
             recoveries[run.number],
             json.loads(step)["step"]["time"] if step else None,
             struck_on_request=run.struck,
+            protection_times=finished.get(run.number, {}).get("protection_times", ()),
         )
         for run, step in rows
     }

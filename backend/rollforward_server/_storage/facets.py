@@ -21,6 +21,8 @@ FIGURES = (
     "seconds",
     "setup_seconds",
     "error_max",
+    "protection_bytes",
+    "protection_traffic",
 )
 _COLUMNS = (*FIGURES, "name", "status", "owner", "target", "starred", "binned", "created_at")
 STATE_KEYS = (*_COLUMNS, "mesh_name", "tag", "word")

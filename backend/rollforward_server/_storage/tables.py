@@ -42,6 +42,8 @@ class Run(Base):
     error_max: Mapped[float | None]
     eigenvalue_min: Mapped[float | None]
     eigenvalue_max: Mapped[float | None]
+    protection_bytes: Mapped[int | None]
+    protection_traffic: Mapped[int | None]
     steps: Mapped[int] = mapped_column(default=0)
     twin_hash: Mapped[str | None] = mapped_column(index=True)
     """Once it has ended, the content hash of its fault-free twin, which may be its own."""

@@ -12,6 +12,8 @@ MAIN = {
     *("recovery.strategy", "recovery.kappa", "recovery.superman"),
     *("recovery.faulty_cycles", "recovery.healthy_cycles"),
     *("recovery.checkpoint_interval", "recovery.checkpoint_cost"),
+    *("recovery.buddy.interval", "recovery.buddy.form", "recovery.buddy.then"),
+    *("recovery.buddy.cost", "recovery.helpers"),
 }
 
 

@@ -11,6 +11,7 @@ _ENDINGS = {
     "forecast": "no more to gain",
     "fault": "another fault",
     "rollback": "rolling back",
+    "restored": "restoring the copy",
     "skipped": "–",
 }
 
@@ -31,9 +32,16 @@ def _ending(recovery: Recovery) -> str | None:
     return "η fell below κσ" if has_threshold else _ENDINGS.get(recovery.ended_by)
 
 
+def _recoupled(recovery: Recovery) -> Cell:
+    ends = sorted(part.end for part in recovery.parts if part.ended_by != "fault")
+    text = ", ".join(map(decimals, ends[:4])) + ", …" * (len(ends) > 4)
+    return Cell(" ".join(map(str, ends)), text or "–")
+
+
 def recovery_table(result: Result) -> Table:
     """The strategy's own figures, if it has any, come last."""
     own = list(dict.fromkeys(name for each in result.recoveries for name in each.figures))
+    parted = any(len(each.parts) > 1 for each in result.recoveries)
     rows: list[list[Cell | Value]] = [
         [
             each.after_cycle,
@@ -46,12 +54,14 @@ def recovery_table(result: Result) -> Table:
             each.healthy_cycles,
             Cell(span := max(each.end - each.start, 0.0), decimals(span)),
             Cell(each.ended_by, _ending(each)),
+            *[_recoupled(each)] * parted,
             *map(each.figures.get, own),
         ]
         for each in result.recoveries
     ]
     columns = ["after cycle", "lost subdomains", "mode", "σ", "σ_LRB", "σ_GRB", "n_F", "n_I"]
-    columns += [f"length in {clock_unit(result.scenario)}", "ended by", *own]
+    columns += [f"length in {clock_unit(result.scenario)}", "ended by"]
+    columns += ["losses mended at"] * parted + own
     return Table("recoveries", "Faults and recoveries", columns, rows)
 
 

@@ -1,5 +1,6 @@
 """Let runs be found by their delay and their mesh's name, and mark those struck out of plan.
 
+Runs also get columns for what their protection held and copied, which older ones leave empty.
 This reads rows as schema 0002 holds them, with no help from the program, which will move on.
 """
 
@@ -58,6 +59,8 @@ def upgrade() -> None:
     op.add_column(
         "runs", sa.Column("struck", sa.Boolean, nullable=False, server_default=sa.false())
     )
+    for name in ("protection_bytes", "protection_traffic"):
+        op.add_column("runs", sa.Column(name, sa.BigInteger().with_variant(sa.Integer, "sqlite")))
     op.create_index("ix_runs_twin_hash", "runs", ["twin_hash"])
     connection = op.get_bind()
     runs, faults = _read_runs(connection)

@@ -9,6 +9,7 @@ from rollforward._arrays import Floats, Ints
 from rollforward._cluster.copies import Copies
 from rollforward._cluster.link import Message
 from rollforward._cluster.seat import Seat
+from rollforward._cluster.vault import SharedVault
 from rollforward._kernels.lanes import LANES
 from rollforward._multigrid.whole import WholeProblem
 from rollforward._parallel.communicator import Communicator, Job
@@ -70,6 +71,7 @@ class SupervisedRun(RunContext):
         self._folder = folder
         self._seat = seat
         self._copies = Copies(seat)
+        self.vault = SharedVault(seat)
         self._inherited: tuple[Ints, Floats] | None = None
 
     def commit(self) -> None:

@@ -100,6 +100,7 @@ class Finished(BaseModel):
     summary: Summary
     timings: dict[str, float] = {}
     traffic: dict[str, int] = {}
+    protection_times: list[float] = []
 
 
 class Failed(BaseModel):
@@ -173,6 +174,7 @@ def apply_event(result: Result, event: Event) -> None:
                 setattr(result, name, value)
             result.timings = event.timings
             result.traffic = event.traffic
+            result.protection_times = event.protection_times
         case Failed():
             result.status = "failed"
             result.reason = event.reason

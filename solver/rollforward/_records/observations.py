@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from rollforward._records.costs import calm_cost, core_time
 from rollforward._records.delays import delay, has_unplanned_fault
 from rollforward._records.results import Recovery, Result, Step, Summary
 from rollforward._scenario.evolution import full_table
@@ -28,6 +29,10 @@ METRICS = {
     "delay": Metric("delay", on_clock=True),
     "whole_cycle_delay": Metric("whole-cycle delay", on_clock=True),
     "crossing": Metric("crossing", on_clock=True),
+    "calm_cost": Metric("cost without a fault", on_clock=True),
+    "core_time": Metric("core time", on_clock=True),
+    "protection_bytes": Metric("bytes held"),
+    "protection_traffic": Metric("bytes copied"),
     "cycles": Metric("global cycles"),
     "recoveries": Metric("faults that struck", is_cost=False),
     "faulty_cycles": Metric("faulty cycles n_F", is_cost=False),
@@ -109,10 +114,12 @@ class Observation:
     twin: "Observation | None" = None
     no_recovery: "Observation | None" = None
     struck_on_request: bool = False
+    protection_times: Sequence[float] = ()
 
     @classmethod
     def of(cls, result: Result, label: str = "", **more: Any) -> "Observation":
         end = result.history[-1].time if result.history else None
+        more["protection_times"] = result.protection_times
         return cls(result.id, label, result.scenario, result, result.recoveries, end, **more)
 
     @property
@@ -131,9 +138,12 @@ class Observation:
         whole = None
         if twin and late is not None and self.end is not None and twin.end is not None:
             whole = self.end - twin.end
+        calm = calm_cost(self.summary, self.protection_times, twin.summary) if twin else None
         computed = {
             "delay": late,
             "whole_cycle_delay": whole,
+            "calm_cost": calm,
+            "core_time": core_time(self.scenario, self.summary, self.recoveries),
             "recoveries": len(self.recoveries),
             "faulty_cycles": sum(each.faulty_cycles for each in self.recoveries),
             "healthy_cycles": math.fsum(each.healthy_cycles for each in self.recoveries),

@@ -9,7 +9,7 @@ from rollforward._scenario.model import Mode, Scenario
 
 Status = Literal["queued", "running", "converged", "not_converged", "failed", "cancelled"]
 Phase = Literal["global", "fault", "faulty", "healthy", "recoupled"]
-Ending = Literal["bound", "count", "stall", "forecast", "fault", "rollback", "skipped"]
+Ending = Literal["bound", "count", "stall", "forecast", "fault", "rollback", "skipped", "restored"]
 
 
 def _finite_or_none(value: float | None) -> float | None:
@@ -52,6 +52,16 @@ class Step(Record):
     """Wall time since the solve began, on either clock."""
 
 
+class Part(Record):
+    """Lost subdomains that touch, and so are mended together."""
+
+    subdomains: list[int]
+    end: float
+    """When they re-coupled, or the next fault came, on the run's clock."""
+    faulty_cycles: int = 0
+    ended_by: Ending
+
+
 class Recovery(Record):
     """One fault and the answer to it."""
 
@@ -81,6 +91,10 @@ class Recovery(Record):
     """Wall clock: the faulty side's unknowns a second, over those of one working rank."""
     figures: dict[str, Measured] = {}
     """Whatever else the strategy has measured, by its own names."""
+    restored: list[int] = []
+    """The subdomains that got their values back from a buddy's copy."""
+    parts: list[Part] = []
+    """With `recovery.helpers = "each"`, the losses that were mended side by side."""
 
 
 class Process(Record):
@@ -122,6 +136,10 @@ class Summary(Record):
     eigenvalue_min: Measured = None
     eigenvalue_max: Measured = None
     """The error lies between residual ÷ eigenvalue_max and residual ÷ eigenvalue_min."""
+    protection_bytes: int | None = None
+    """The most memory or disk that the strategy held, on all ranks together."""
+    protection_traffic: int | None = None
+    """The bytes that it copied in all, there and back."""
 
 
 class Result(Summary):
@@ -134,6 +152,8 @@ class Result(Summary):
     processes: list[Process] = []
     relaunches: list[Relaunch] = []
     notices: list[str] = []
+    protection_times: list[float] = []
+    """What preparing for faults took at cycle 0 and after each cycle, on the run's clock."""
     timings: dict[str, float] = {}
     """Seconds by part of the solve, on the rank that reported."""
     traffic: dict[str, int] = {}

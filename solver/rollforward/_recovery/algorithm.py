@@ -6,43 +6,52 @@ from rollforward._multigrid.krylov import solver_for
 from rollforward._records.results import Ending
 from rollforward._recovery.clock import Clock
 from rollforward._recovery.faulty import FaultySide
+from rollforward._recovery.loss import CatchingUp, Loss
 from rollforward._recovery.order import Order
 from rollforward._recovery.runtime import Runtime
 
 _STALLED = 0.95
 
 
-def roll_forward(run: Runtime, order: Order, clock: Clock) -> None:
-    """All ranks of `clock.everyone` call this together, with the interface restored."""
-    # Decouple: each side gets its own Dirichlet problem, with the interface frozen.
+def decouple(run: Runtime, order: Order, clock: Clock) -> Loss:
+    """Give lost subdomains their own Dirichlet problem, with the restored interface frozen."""
     lost = run.whole.blocks_of(order.lost)
     faulty = FaultySide(run.whole, lost, order.owner, clock.everyone, order.faulty_ranks)
-    if clock.faulty_comm:
-        faulty.prepare(clock.faulty_comm, [order.first, order.faulty], run.stopwatch("faulty"))
-    healthy = None
-    if clock.healthy_comm:
-        domain = run.multigrid.domain.without(lost, clock.healthy_comm)
-        healthy = solver_for(domain, order.healthy, run.stopwatch("healthy"))
+    comm = clock.among(order.faulty_ranks)
+    if comm:
+        faulty.prepare(comm, [order.first, order.faulty], run.stopwatch("faulty"))
+    return Loss(order, faulty, _catch_up(order, faulty) if comm else None)
 
-    # The faulty side cycles until it has caught up, and then signals.
-    def catch_up() -> Ending:
-        estimates: list[float] = []
-        while not (ending := faulty.agree(_why_recouple(order, estimates))):
-            settings = order.faulty if estimates else order.first
-            wanted = order.wants_estimate(estimates)
-            measured, cost = faulty.agree((wanted, order.cost(settings, wanted)))
-            if len(estimates) >= order.next_fault.faulty_cycles or not clock.spend(cost):
-                return "fault"
-            norms = faulty.cycle(settings, measured)
-            estimates.append(getattr(norms, order.criterion))
-            clock.note(faulty, norms, typical=measured and settings == order.faulty)
-        return ending
 
-    # Meanwhile the healthy side cycles too, until the signal stops it between two sweeps.
-    clock.side_by_side(catch_up, meanwhile=healthy)
+def roll_forward(run: Runtime, apart: list[Loss], clock: Clock) -> None:
+    """All ranks of `clock.everyone` call this together. The paper has one loss apart."""
+    while apart:
+        lost = [subdomain for loss in apart for subdomain in loss.order.lost]
+        healthy = None
+        if comm := clock.healthy_comm(lost):
+            domain = run.multigrid.domain.without(run.whole.blocks_of(lost), comm)
+            healthy = solver_for(domain, apart[0].order.healthy, run.stopwatch("healthy"))
 
-    # Re-couple.
-    faulty.hand_back()
+        # The healthy side cycles too, until a signal stops it between two sweeps.
+        clock.side_by_side(apart, meanwhile=healthy)
+
+        # Re-couple.
+        for loss in apart:
+            if loss.progress.ending:
+                loss.faulty.hand_back()
+        apart = [loss for loss in apart if not loss.progress.ending]
+
+
+def _catch_up(order: Order, faulty: FaultySide) -> CatchingUp:
+    """The faulty side cycles until it has caught up, and then signals."""
+    estimates: list[float] = []
+    while not (ending := faulty.agree(_why_recouple(order, estimates))):
+        settings = order.faulty if estimates else order.first
+        wanted = order.wants_estimate(estimates)
+        measured, cost = faulty.agree((wanted, order.cost(settings, wanted)))
+        yield cost
+        estimates.append(getattr(faulty.cycle(settings, measured), order.criterion))
+    return ending
 
 
 def _why_recouple(order: Order, estimates: list[float]) -> Ending | None:

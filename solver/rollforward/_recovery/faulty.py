@@ -47,6 +47,9 @@ class FaultySide:
         mine = np.flatnonzero(self._worker == everyone.rank)
         self._grid = Grid(Operator(pieces.mesh), mine, pieces.depth)
         self._fetch()
+        self.norms = Norms()
+        self.typical = False
+        """Of the last cycle. A typical one can be compared with a global cycle."""
 
     def prepare(
         self, comm: Communicator, cycles: list[SolverSettings], stopwatch: Stopwatch
@@ -59,6 +62,7 @@ class FaultySide:
         fill_source(self._grid, self._whole.data.source, every_block, self._pieces.free)
         domain = Domain(self._grid, comm, self._worker, self._pieces.free)
         self._comm = comm
+        self._usual = cycles[-1]
         self._solvers = {
             each: solver_for(domain, each, stopwatch) for each in dict.fromkeys(cycles)
         }
@@ -72,11 +76,13 @@ class FaultySide:
         solver = self._solvers[settings]
         if settings.start != "zero":
             solver.start_from_coarse_levels()
+        self.norms = Norms()
+        self.typical = measured and settings == self._usual
         if not measured:
             solver.cycle()
         elif estimate := solver.measured_cycle():
-            return Norms(estimate.total(), estimate.total("residual"))
-        return Norms()
+            self.norms = Norms(estimate.total(), estimate.total("residual"))
+        return self.norms
 
     def _fetch(self) -> None:
         outgoing = {

@@ -8,7 +8,6 @@ from pydantic import ValidationError
 from rollforward._arrays import Ints
 from rollforward._recovery.guard import guarded
 from rollforward._recovery.runtime import Runtime
-from rollforward._recovery.schedule import Interruption
 from rollforward._scenario.evolution import full_table
 from rollforward._scenario.model import Criterion, SolverSettings
 from rollforward._scenario.registry import Registered
@@ -47,7 +46,6 @@ class Order:
     healthy: SolverSettings
     owner: Ints
     faulty_ranks: list[int]
-    next_fault: Interruption
 
     @classmethod
     def of(
@@ -67,7 +65,6 @@ class Order:
         healthy = plan.healthy or fault.cycle
         if faulty.start != "zero" or healthy.start != "zero":
             raise ValueError("only a plan's first cycle can start from the coarse levels")
-        state = run.state
         return cls(
             run.strategy,
             strategy,
@@ -76,9 +73,8 @@ class Order:
             first=_settings_for(plan.first or faulty, run.settings),
             faulty=_settings_for(faulty, run.settings),
             healthy=_settings_for(healthy, run.settings),
-            owner=state.owner,
+            owner=run.state.owner,
             faulty_ranks=faulty_ranks,
-            next_fault=state.schedule.next_in_recovery(state.cycle, state.time),
         )
 
     @property
@@ -113,7 +109,7 @@ class Order:
     def cost(self, settings: SolverSettings, measured: bool) -> float:
         """The modelled time of a faulty cycle, and of what the strategy has charged before it."""
         keys = self.fault.scenario.recovery
-        pace = len(self.fault.lost) / keys.superman
+        pace = len(self.fault.lost) / keys.helpers_for(len(self.fault.lost))
         cost = pace * cycle_of(settings).work / cycle_of(self.healthy).work
         if measured and self.plan.faulty_cycles is None:
             cost += pace * keys.estimator_cost

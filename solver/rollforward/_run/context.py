@@ -19,6 +19,8 @@ from rollforward._multigrid.whole import WholeProblem
 from rollforward._parallel.communicator import Communicator, Job
 from rollforward._records.events import Event, Noticed, Recovered, Stepped, apply_event, pack
 from rollforward._records.results import Phase, Recovery, Step
+from rollforward._recovery.loss import Loss
+from rollforward._recovery.vault import Vault
 from rollforward._run.journal import Journal
 from rollforward._run.state import RunState
 from rollforward._scenario.plugins import find
@@ -40,11 +42,15 @@ class RunContext:
         self.settings = self.scenario.solver.model_copy(update={"robust": self.scenario.robust})
         self.strategy = find(self.scenario.recovery.strategy)
         self.timings: defaultdict[str, float] = defaultdict(float)
+        self.vault = Vault()
+        self.apart: dict[tuple[int, ...], Loss] = {}
+        """By their subdomains, the recoveries that go on while a fault strikes elsewhere."""
         self._solution: Floats | None = None
         self._last_heartbeat = time.monotonic()
 
     def connect(self, comm: Communicator) -> None:
         self.comm = comm
+        self.apart = {}
         self._solution = None
         domain = self.whole.domain(comm, self.state.owner)
         self.multigrid = solver_for(domain, self.settings, self.stopwatch("global"))
@@ -172,6 +178,8 @@ class RunContext:
         self.emit(Stepped(index=len(state.result.history), step=step, estimates=packed))
 
     def add_global_step(self, phase: Phase, estimate: Estimate, error: float | None) -> None:
+        if not self.state.result.history:
+            self.state.first_estimate = estimate
         nodes = np.maximum(self.multigrid.domain.master_nodes, 1)
         values = estimate.root_mean_squares(self.multigrid.unknowns)
         self.add_step(phase, values, error, estimate.errors / np.sqrt(nodes))

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn, Protocol, runtime_checkable
 
 import numpy as np
@@ -44,6 +44,18 @@ def strike(run: RunContext, faults: list[Fault]) -> None:
             if ranks and fault.mode == "kill":
                 state.schedule.to_crash.append(host)
     state.erased, state.schedule.to_kill = casualties(placed, state.owner)
+    erasures = [fault for fault in placed if fault.mode == "erase"]
+    subdomains = [subdomain for fault in erasures for subdomain in fault.subdomains or []]
+    _wipe(run, subdomains, [fault.rank for fault in erasures if fault.rank is not None])
+
+
+def _wipe(run: RunContext, subdomains: list[int], ranks: list[int]) -> None:
+    """An erasure takes what a death would: others' copies, and a recovery's progress."""
+    state = run.state
+    if sent := state.kept.sent:
+        state.kept = replace(state.kept, sent=sent.without(subdomains, ranks))
+    erased = set(state.erased)
+    run.apart = {lost: loss for lost, loss in run.apart.items() if erased.isdisjoint(lost)}
 
 
 def kill(run: RunContext) -> None:
@@ -65,6 +77,7 @@ def kill(run: RunContext) -> None:
         run.notice(f"Ranks {victims} were erased, not killed: {cause}.")
         theirs = np.flatnonzero(np.isin(state.owner, victims)).tolist()
         state.erased = sorted({*state.erased, *theirs})
+        _wipe(run, [], victims)
     schedule.pardon()
 
 

@@ -63,7 +63,8 @@ def ending(run: RunContext) -> tuple[Status, str | None] | None:
 def overwhelmed(result: Result) -> bool:
     """Whether so many recoveries in a row were cut short that the solve should give up."""
     latest = result.recoveries[-_MOST_CUT_SHORT:]
-    return sum(each.ended_by == "fault" for each in latest) == _MOST_CUT_SHORT
+    endings = [{each.ended_by, *(part.ended_by for part in each.parts)} for each in latest]
+    return endings.count({"fault"}) == _MOST_CUT_SHORT
 
 
 def _flat_at(result: Result) -> float | None:
@@ -153,11 +154,19 @@ def finish(run: RunContext) -> None:
         "seconds": seconds,
         "crossing": crossing(result) if status == "converged" else None,
         "error_max": max(errors) if errors and all(map(math.isfinite, errors)) else None,
+        "protection_bytes": result.protection_bytes or 0,
+        "protection_traffic": result.protection_traffic or 0,
     }
     traffic = Counter(messages=0, bytes=0, reductions=0)
     for _, sent in reports:
         traffic.update(sent)
-    run.emit(Finished(summary=Summary(**figures), timings=dict(run.timings), traffic=dict(traffic)))
+    finished = Finished(
+        summary=Summary(**figures),
+        timings=dict(run.timings),
+        traffic=dict(traffic),
+        protection_times=result.protection_times,
+    )
+    run.emit(finished)
 
 
 def _largest_error(run: RunContext) -> float | None:

@@ -14,6 +14,7 @@ from rollforward._meshes.quality import BAD, condition_numbers
 from rollforward._meshes.shapes import Quality, quality_of
 from rollforward._run.machine import cores, memory_bytes
 from rollforward._scenario.model import Scenario
+from rollforward._scenario.plugins import look_up
 from rollforward._scenario.size import Size, estimate_size
 
 # Streaming passes over as many values, fitted to the paper's cycle by benchmarks/cycle_cost.py.
@@ -21,6 +22,9 @@ _PASSES_PER_NODE = 16
 _PASSES_PER_SURFACE_NODE = 60
 _SETUP_CYCLES = 3
 _FACTORS = {"cube": 0.135, "shell": 0.2, "file": 0.35, "robust": 0.11}  # typical gain of one cycle
+
+# For each copy of a node: the old and the new copy, or lossy's reference and its piled-up changes.
+_BUDDY_BYTES = {"full": 17, "single": 9, "coarse": 3, "lossy": 17}
 
 # Fitted to engineers' meshes by benchmarks/real_meshes.
 _KRYLOV_BYTES = {"double": 24, "mixed": 8}  # for each copy of a node
@@ -78,11 +82,15 @@ def refuse_if_too_large(scenario: Scenario, mesh: Mesh | None, processes: int) -
 def memory_needed(scenario: Scenario, mesh: Mesh | None) -> int:
     """In bytes, for all ranks together. A mesh file's needs its `mesh`."""
     size = estimate_size(scenario, mesh)
-    if not scenario.robust:
-        return size.memory_bytes
-    patches = _patches(scenario, mesh)
     copies = size.blocks * math.comb(round(_block_side(size)) + 3, 3)
-    more: float = _KRYLOV_BYTES[scenario.solver.precision] * copies
+    strategy = look_up(scenario.recovery.strategy)
+    more: float = 0
+    if strategy and "buddy" in strategy.keys:
+        more += _BUDDY_BYTES[scenario.recovery.buddy.form] * copies
+    if not scenario.robust:
+        return size.memory_bytes + round(more)
+    patches = _patches(scenario, mesh)
+    more += _KRYLOV_BYTES[scenario.solver.precision] * copies
     more += (_BYTES_TO_READ + _BYTES_A_BLOCK * size.blocks) * scenario.processes
     more += size.dofs * (_BYTES_A_ROW * patches.rows + _BYTES_AN_ENTRY * patches.entries)
     return size.memory_bytes + round(more)

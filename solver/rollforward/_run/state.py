@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from rollforward._arrays import Floats, Ints
+from rollforward._multigrid.estimator import Estimate
 from rollforward._records.events import Event
 from rollforward._records.results import Recovery, Result
+from rollforward._recovery.kept import Kept
 from rollforward._recovery.schedule import Schedule
 
 
@@ -61,8 +63,8 @@ class RunState:
 
     stored: Floats = field(default_factory=lambda: np.empty(0))
     """s_p after the last global cycle; NaN for the subdomains lost since."""
-    kept: object = None
-    """Whatever the strategy has put in a safe place."""
+    first_estimate: Estimate | None = None
+    kept: Kept = field(default_factory=Kept)
     scratch: Path | None = None
     copied: Copied | None = None
     requests_seen: int = 0

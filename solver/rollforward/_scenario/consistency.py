@@ -22,6 +22,11 @@ def inconsistencies(scenario: Scenario) -> Iterator[Mistake]:
     yield from _in_faults(scenario)
     if scenario.solver.pre_smoothing + scenario.solver.post_smoothing == 0:
         yield Mistake("solver.post_smoothing", "must be at least 1 when pre_smoothing is 0")
+    recovery = scenario.recovery
+    is_daly = (recovery.strategy, recovery.checkpoint_interval) == ("checkpoint", "daly")
+    if is_daly and scenario.random_faults.mtbf is None:
+        message = '"daly" needs the mean time between failures; set random_faults.mtbf'
+        yield Mistake("recovery.checkpoint_interval", message)
     try:
         problem_data(scenario)
     except ScenarioError as error:

@@ -108,7 +108,9 @@ def omitted_defaults(settings: Settings, prefix: str = "") -> Iterator[tuple[str
     """
     dumped = settings.model_dump()
     for name, value in settings:
-        if name not in dumped:
+        if name not in dumped and isinstance(value, Settings):
+            yield from ((f"{prefix}{name}.{key}", each) for key, each in value)
+        elif name not in dumped:
             yield prefix + name, _plain(value, True)
         elif isinstance(value, Settings):
             yield from omitted_defaults(value, f"{prefix}{name}.")

@@ -29,7 +29,8 @@ def resolved(root: Schema) -> Schema:
             return resolve(schema["anyOf"][0]) | own | {"optional": True}
         if "oneOf" in schema:
             first, second = map(resolve, schema["oneOf"])
-            return first | {"or": second}
+            own = {name: value for name, value in schema.items() if name != "oneOf"}
+            return first | own | {"or": second}
         patterned = schema.get("patternProperties", {}).values()
         if isinstance(values := next(iter(patterned), schema.get("additionalProperties")), dict):
             return schema | {"type": "names", "values": resolve(values)}

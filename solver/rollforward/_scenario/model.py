@@ -28,6 +28,11 @@ CycleOrLast = Annotated[
     Annotated[Index, Tag("<number>")] | Annotated[Literal["last"], Tag("<text>")],
     Discriminator(lambda value: "<text>" if value == "last" else "<number>"),
 ]
+Interval = Annotated[
+    Annotated[int, Field(ge=1, le=10_000), Tag("<number>")]
+    | Annotated[Literal["daly"], Tag("<text>")],
+    Discriminator(lambda value: "<text>" if value == "daly" else "<number>"),
+]
 OPTION_CHARACTERS = 200
 OptionName = Annotated[str, Field(pattern=f"^{OPTION_NAME}$")]
 OptionValue = bool | int | float | Annotated[str, Field(max_length=OPTION_CHARACTERS)]
@@ -236,6 +241,26 @@ class AutoSettings(Settings):
     skip_estimates: bool = Field(True, description="Compute η_F only where the forecast needs it.")
 
 
+class BuddySettings(Settings):
+    """The buddy strategy, in which each subdomain keeps a copy in another rank's memory."""
+
+    interval: int = Field(1, ge=1, le=10_000, description="Global cycles between two copies.")
+    form: Literal["full", "single", "coarse", "lossy"] = Field(
+        "full",
+        description="Double or single precision, the next level down, or compressed with an error "
+        "that the current estimate bounds.",
+    )
+    then: Literal["none", "lrb", "auto"] = Field(
+        "none", description="How the restored subdomains catch up before global cycles go on."
+    )
+    cost: float = Field(
+        0.35,
+        ge=0,
+        le=1000,
+        description="Sending or fetching a full copy on the modelled clock, in cycles.",
+    )
+
+
 class RecoverySettings(Settings):
     """What the solver does after a fault."""
 
@@ -243,7 +268,8 @@ class RecoverySettings(Settings):
         "lrb",
         pattern=f"^{STRATEGY_NAME}$",
         description="Re-couple at κ times a bound (lrb, grb, min, mean, own), after fixed counts, "
-        "or with nothing to tune (auto); roll back to a checkpoint; go on (none); or a plug-in's.",
+        "or with nothing to tune (auto); restore a copy (buddy); roll back to a checkpoint; go on "
+        "(none); or a plug-in's.",
     )
     options: dict[OptionName, OptionValue] = later(
         {}, max_length=MOST_OPTIONS, description="The options that a plug-in's strategy declares."
@@ -252,14 +278,21 @@ class RecoverySettings(Settings):
     superman: int = Field(
         4, ge=1, le=4096, description="How many processes share the faulty problem."
     )
+    helpers: Literal["shared", "each"] = later(
+        "shared",
+        description="All lost subdomains share those processes, or each has its own; losses that "
+        "do not touch are then mended side by side.",
+    )
     criterion: Criterion = Field("estimate", description="What the bound applies to.")
     estimator_cost: float = Field(
         0.25, ge=0, le=100, description="An estimate's cost on the modelled clock, in cycles."
     )
     faulty_cycles: int = Field(6, ge=0, le=1000, description="n_F of the fixed strategy.")
     healthy_cycles: float = Field(2.0, ge=0, le=1000, description="n_I of the fixed strategy.")
-    checkpoint_interval: int = Field(
-        3, ge=1, le=10_000, description="Global cycles between two checkpoints."
+    checkpoint_interval: Interval = Field(
+        3,
+        description='Global cycles between two checkpoints; "daly" takes the optimum for '
+        "checkpoint_cost and random_faults.mtbf.",
     )
     checkpoint_cost: float = Field(
         1.0,
@@ -268,6 +301,11 @@ class RecoverySettings(Settings):
         description="Writing or reading a checkpoint on the modelled clock, in cycles.",
     )
     auto: AutoSettings = AutoSettings()
+    buddy: BuddySettings = later(BuddySettings())
+
+    def helpers_for(self, lost: int) -> int:
+        """How many processes share the recovery of so many subdomains."""
+        return self.superman * (lost if self.helpers == "each" else 1)
 
 
 class OutputSettings(Settings):

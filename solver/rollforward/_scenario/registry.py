@@ -25,7 +25,7 @@ MOST_OPTIONS = 32
 
 _PACKAGE = str(Path(__file__).parents[1])
 _OPTION_TYPES = (bool, int, float, str)
-_DECOUPLING_KEYS = ("kappa", "superman", "criterion", "estimator_cost")
+_DECOUPLING_KEYS = ("kappa", "superman", "helpers", "criterion", "estimator_cost")
 _PICKLED = "<dynamic-code>"  # the file that cloudpickle gives a script's code in another process
 _LONGEST_CAUSE = 500
 

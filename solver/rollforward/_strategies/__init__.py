@@ -1,5 +1,5 @@
 """The built-in strategies. Like any plug-in, they use `rollforward.recovery` alone."""
 
-from rollforward._strategies import auto, baselines, bounds
+from rollforward._strategies import auto, baselines, bounds, buddy
 
-__all__ = ["auto", "baselines", "bounds"]
+__all__ = ["auto", "baselines", "bounds", "buddy"]

@@ -12,6 +12,6 @@ The built-in strategies use nothing but these names. docs/strategies.md is the g
 from rollforward.recovery._declaring import bound, option, strategy
 from rollforward.recovery._plan import Cycle, Plan
 from rollforward.recovery._strategy import Strategy
-from rollforward.recovery._views import Fault, Solve
+from rollforward.recovery._views import Fault, Restored, Solve
 
-__all__ = ["Cycle", "Fault", "Plan", "Solve", "Strategy", "bound", "option", "strategy"]
+__all__ = ["Cycle", "Fault", "Plan", "Restored", "Solve", "Strategy", "bound", "option", "strategy"]

@@ -40,7 +40,8 @@ def strategy(name: str, *, keys: tuple[str, ...] | None = None) -> Callable[[Cla
     Args:
         name: For `recovery.strategy`: up to 40 lower-case letters, digits, hyphens and underscores.
         keys: Those under `[recovery]` that matter to it, so that the form can hide the others. By
-            default, those of a decoupling: kappa, superman, criterion and estimator_cost.
+            default, those of a decoupling: kappa, superman, helpers, criterion and estimator_cost.
+            Without helpers, it gets all lost subdomains in one Fault.
 
     Example:
         @strategy("idle")

@@ -1,8 +1,9 @@
 """What a strategy sees of a run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,17 +15,41 @@ _MOST_FIGURES = 32
 _LONGEST_NAME = 60
 _LONGEST_NOTICE = 500
 
+Encode = Callable[[Floats], np.ndarray | bytes]
+Decode = Callable[[np.ndarray], np.ndarray]
+
+
+class Restored(NamedTuple):
+    """What `Fault.restore` found.
+
+    Example:
+        restored = fault.restore(decode)
+        if restored is None or len(restored.subdomains) < len(fault.lost):
+            return Plan(sigma=fault.survivors.max())
+    """
+
+    subdomains: Ints
+    """The lost ones whose copies lived."""
+    cycles: int
+    """Global cycles that were done when the copies were sent."""
+    size: float
+    """Their bytes, over those of the same values in double precision."""
+
 
 class Values(Protocol):
     """The solution on one rank."""
 
     @property
     def subdomains(self) -> Ints: ...
+    @property
+    def side(self) -> int: ...
     def read(self) -> Floats: ...
     def write(self, values: Floats, subdomains: Ints | None) -> None: ...
     def restart(self) -> None: ...
     def save(self, values: np.ndarray) -> None: ...
     def load(self) -> np.ndarray | None: ...
+    def send_copies(self, encode: Encode, decode: Decode | None) -> float: ...
+    def restore(self, decode: Decode, lost: Ints) -> Restored | None: ...
 
 
 @dataclass
@@ -50,8 +75,12 @@ class Solve:
     """Global cycles done so far."""
     estimates: Floats
     """s_p after the last global cycle, of shape (subdomains,); NaN for those lost since."""
+    first_estimates: Floats
+    """s_p at cycle 0, which is about the size of each subdomain's solution."""
     history: Floats
     """The global estimate at the start and after each global cycle, of shape (cycles + 1,)."""
+    error: float
+    """η after the last global cycle: a root mean square, and never of the residual."""
     store: dict[str, Any]
     """Small data that outlives a rank. Every rank keeps a copy, so all must store the same."""
     _values: Values | None = field(repr=False)
@@ -68,6 +97,11 @@ class Solve:
         """The subdomain of each block that this rank holds, of shape (blocks,)."""
         return self._held.subdomains
 
+    @property
+    def side(self) -> int:
+        """Intervals on a block's edge. Its nodes are side ≥ a ≥ b ≥ c ≥ 0, sorted by (a, b, c)."""
+        return self._held.side
+
     def read(self) -> Floats:
         """A copy of the solution on this rank's blocks, of shape (blocks, nodes)."""
         return self._held.read()
@@ -82,6 +116,22 @@ class Solve:
             solve.save(solve.read().astype(numpy.float32))
         """
         self._held.save(np.asarray(values))
+
+    def send_copies(self, encode: Encode, decode: Decode | None = None) -> float:
+        """Put a copy of each subdomain into its buddy's memory, in place of the last one.
+
+        Args:
+            encode: Turns one subdomain's rows of `read()` into bytes, or an array of numbers.
+            decode: As in `Fault.restore`. If it is given, `encode` gets only the change since the
+                last copy, where that lives, and each rank keeps a full copy to tell the change.
+
+        Returns:
+            The bytes that all ranks sent, over those of `read()`.
+
+        Example:
+            solve.charge(0.2 * solve.send_copies(lambda values: values.astype(numpy.float32)))
+        """
+        return self._held.send_copies(encode, decode)
 
     def charge(self, cycles: float) -> None:
         """Move the modelled clock on by so many global cycles, as in `solve.charge(0.5)`."""
@@ -105,7 +155,10 @@ class Fault(Solve):
     """
 
     lost: Ints
-    """The subdomains to recover, with those of a recovery that this fault has cut short."""
+    """The subdomains to recover, with those of a recovery that this fault has cut short.
+
+    With `recovery.helpers = "each"`, only some that touch: every such loss has a Fault of its own.
+    """
     survivors: Floats
     """s_p of the subdomains that still know theirs, and have unknowns. It may be empty."""
     neighbours: Ints
@@ -134,6 +187,18 @@ class Fault(Solve):
             fault.write(fault.load(), fault.lost)
         """
         self._held.write(np.asarray(values, float), subdomains)
+
+    def restore(self, decode: Decode) -> Restored | None:
+        """Give the lost subdomains the values of those copies that live; None if none was sent.
+
+        Args:
+            decode: Undoes the `encode` of `send_copies`. It gets an array of bytes, and returns
+                the values in any shape.
+
+        Example:
+            fault.restore(lambda data: data.view(numpy.float32))
+        """
+        return self._held.restore(decode, self.lost)
 
     def restart(self) -> None:
         """Roll back to the solve's first guess."""
