@@ -5,15 +5,19 @@ from dataclasses import replace
 
 from rollforward._facade.records import LEVELS, Observation, summarise
 from rollforward_ui._figures import Figure, delay_map
+from rollforward_ui._figures.costs import memory_plot, overhead_plot
 from rollforward_ui._figures.means import MOST_COLOURS, Plan, mean_plots
 from rollforward_ui._sweep import Axes, Sweep
 from rollforward_ui._tables import Table, order_table, pair_table, sweep_table
+from rollforward_ui._tables.costs import cost_table
 from rollforward_ui._tables.summaries import Link, no_link
 
 
 def sweep_parts(sweep: Sweep, link: Link = no_link) -> list[Figure | Table]:
-    """The map and the table and, where seeds differ, the comparisons behind "best"."""
+    """The map, its table, the whole costs and, where seeds differ, what lies behind "best"."""
     parts: list[Figure | Table] = [delay_map(sweep), sweep_table(sweep, link)]
+    parts += filter(None, (overhead_plot(sweep, link), memory_plot(sweep, link)))
+    parts.append(cost_table(sweep))
     if sweep.seeds > 1 and (pairs := pair_table(sweep.statistics)).rows:
         parts.append(replace(pairs, place=sweep.place, file=sweep.file_stem("pairs")))
     return parts

@@ -91,6 +91,10 @@ class Sweep:
         if "clock" in layout.axes:
             self.held["clock"] = runs[0].scenario.clock
         self.seeds = len(layout.axes.get(SEED, ())) if SEED not in self.keys else 0
+        choices = [key for key in self.keys if is_choice(key)]
+        self.rivalry = choices[0] if len(choices) == 1 else None
+        """The axis along which the ways to recover differ, if there is just one."""
+        self.runs = runs
         self.ids = [run.id for run in runs]
         self.columns = self._values(runs, self.across)
         self.rows = self._values(runs, self.down) if self.down else [None]
@@ -112,6 +116,11 @@ class Sweep:
     @staticmethod
     def _values(runs: Sequence[Observation], key: str) -> list[Any]:
         return list({frozen(run.value_of(key)): run.value_of(key) for run in runs}.values())
+
+    def samples_along(self, key: str | None) -> list[list[Sample]]:
+        """Those at each value of `down` or `across`. For None, of a sweep with one row, all."""
+        lines = zip(*self.samples, strict=True) if key == self.across else self.samples
+        return [[sample for sample in line if sample] for line in lines]
 
     def file_stem(self, name: str) -> str:
         return file_stem(name, self.held)

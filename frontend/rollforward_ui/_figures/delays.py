@@ -58,6 +58,6 @@ def delay_map(sweep: Sweep) -> Figure:
 
 
 def _cells(title: str, values: list[Any]) -> Spec:
-    short = [label if len(label) <= 28 else f"{label[:27]}…" for label in map(setting, values)]
+    short = [label if len(label) <= 40 else f"{label[:39]}…" for label in map(setting, values)]
     ticks = {"tickvals": list(range(len(values))), "ticktext": [plain(label) for label in short]}
     return axis(title, showgrid=False, showline=False, ticks="", **ticks)

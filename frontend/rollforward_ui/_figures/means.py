@@ -17,7 +17,7 @@ from rollforward._facade.records import (
     metric_named,
 )
 from rollforward_ui._figures.figure import Figure, Spec, axis, legend_entry, log_axis, plain
-from rollforward_ui._palette import PAPER, series_colour, strategy_colour
+from rollforward_ui._palette import PAPER, run_colours, series_colour, strategy_colour
 from rollforward_ui._runs import strategy_name
 from rollforward_ui._samples import (
     NO_BASELINE,
@@ -48,12 +48,47 @@ class Plan:
     held: Mapping[str, Any]
     log_x: bool = False
     log_y: bool = False
+    dots: bool = True
 
 
 def in_order(values: Iterable[Any]) -> list[Any]:
     """Each value once: numbers by size, and then the others as they come."""
     distinct = {frozen(value): value for value in values}.values()
     return sorted(distinct, key=lambda it: (0, it) if type(it) in (int, float) else (1, 0))
+
+
+class Styles:
+    """The name and the look of each value of the key that colours a plot."""
+
+    def __init__(self, key: str | None, values: Iterable[Any]) -> None:
+        self._key = key
+        self.values = in_order(values)
+        self._inks = list(map(series_colour, range(len(self.values))))
+        if key == _STRATEGY:
+            self._inks = list(map(strategy_colour, self.values))
+        elif key == "recovery":
+            self._inks = run_colours([it.get("strategy", "lrb") for it in self.values])
+
+    def name(self, index: int) -> str:
+        if self._key is None:
+            return ""
+        if self._key in (_STRATEGY, "recovery"):
+            return strategy_name(spelled(self.values[index]))
+        return described({self._key: self.values[index]})
+
+    def ink(self, index: int) -> str:
+        return self._inks[index]
+
+    @staticmethod
+    def symbol(index: int) -> str:
+        return _SYMBOLS[index % len(_SYMBOLS)]
+
+
+def error_bars(found: Sequence[Estimate], ink: str, size: float) -> Spec:
+    """What a trace of these means gains to show their intervals."""
+    reach = [None if it.high is None or it.mean is None else it.high - it.mean for it in found]
+    bars = {"type": "data", "array": reach, "color": ink, "thickness": 1.6, "width": 0.6 * size}
+    return {"error_y": bars} if any(reach) else {}
 
 
 def mean_plots(
@@ -86,7 +121,8 @@ class _Painter:
         self._index = {frozen(x): index for index, x in enumerate(self._xs)}
         self._numeric = all(type(x) in (int, float) for x in self._xs)
         self._log_x = plan.log_x and self._numeric
-        self._colours = in_order(self._colour_of(group) for group in statistics.groups)
+        self._styles = Styles(plan.colour, map(self._colour_of, statistics.groups))
+        self._colours = self._styles.values
         has_none = any(run.scenario.recovery.strategy == "none" for run in runs)
         self._shows_baselines = metric_named(self._metric).is_cost and not has_none
 
@@ -127,7 +163,7 @@ class _Painter:
 
     def _x_axis(self) -> Spec:
         title = METRICS[self._plan.x].title if self._plan.x in METRICS else self._plan.x
-        labels = [plain(self._spelled(self._plan.x, x)[:28]) for x in self._xs]
+        labels = [plain(self._spelled(self._plan.x, x)[:40]) for x in self._xs]
         if not self._numeric:
             ticks = {"tickvals": list(range(len(labels))), "ticktext": labels}
             return axis(title, showgrid=False, range=[-0.5, len(labels) - 0.5], **ticks)
@@ -153,27 +189,14 @@ class _Painter:
     def _spelled(key: str, value: Any) -> str:
         return strategy_name(value) if key == _STRATEGY else spelled(value)
 
-    def _name(self, colour: int) -> str:
-        key = self._plan.colour
-        value = self._colours[colour]
-        if key is None:
-            return ""
-        return strategy_name(value) if key == _STRATEGY else described({key: value})
-
-    def _ink(self, colour: int) -> str:
-        by_strategy = self._plan.colour == _STRATEGY
-        return strategy_colour(self._colours[colour]) if by_strategy else series_colour(colour)
-
     def _curve(self, xs: list[float], found: list[Estimate], ink: str, size: float) -> Spec:
         trace = {"type": "scatter", "x": xs, "y": [each.mean for each in found]}
         trace |= {"mode": "lines+markers" if self._numeric else "markers", "hovertemplate": _HOVER}
-        reach = [None if it.high is None or it.mean is None else it.high - it.mean for it in found]
-        bars = {"type": "data", "array": reach, "color": ink, "thickness": 1.6, "width": 0.6 * size}
-        return trace | ({"error_y": bars} if any(reach) else {})
+        return trace | error_bars(found, ink, size)
 
     def _means(self, colour: int, groups: list[Group], place: dict[str, Any]) -> Spec:
-        ink = self._ink(colour)
-        name = self._name(colour)
+        ink = self._styles.ink(colour)
+        name = self._styles.name(colour)
         first = self._runs[groups[0].ids[0]]
         if not name and self._plan.x != _STRATEGY and first.scenario.has_faults:
             strategies = {self._runs[it].value_of(_STRATEGY) for g in groups for it in g.ids}
@@ -182,7 +205,7 @@ class _Painter:
         keys = {key: value for key, value in groups[0].keys.items() if key != self._plan.x}
         orders = [order for order in self._statistics.orders if order.keys == keys]
         name += "".join(f", order {decimals(order.fitted)}" for order in orders)
-        symbol = _SYMBOLS[colour % len(_SYMBOLS)]
+        symbol = self._styles.symbol(colour)
         # Earlier curves get larger marks, which still show where a later one lies on top.
         size = 7 + min(5, 8 / len(self._colours)) * (len(self._colours) - 1 - colour)
         return self._curve([self._x(group, colour) for group in groups], [*groups], ink, size) | {
@@ -209,15 +232,15 @@ class _Painter:
             if (group.runs > 1 or group.mean is None) and run.summary.status == "converged"
             if (value := run.metrics.get(self._metric)) is not None
         ]
-        if not dots or len(self._runs) > _MOST_DOTS:
+        if not dots or not self._plan.dots or len(self._runs) > _MOST_DOTS:
             return []
         trace = {
             "type": "scatter",
             "mode": "markers",
-            "name": legend_entry(f"runs, {self._name(colour)}".removesuffix(", ")),
+            "name": legend_entry(f"runs, {self._styles.name(colour)}".removesuffix(", ")),
             "x": [self._x(group, colour) for group, _, _ in dots],
             "y": [value for _, _, value in dots],
-            "marker": {"color": self._ink(colour), "size": 5},
+            "marker": {"color": self._styles.ink(colour), "size": 5},
             "opacity": 0.3,
             "text": [f"{plain(run.label)}<br>{amount(it, group.unit)}" for group, run, it in dots],
             "customdata": [self._link([run.id]) for _, run, _ in dots],
@@ -236,8 +259,8 @@ class _Painter:
         shared = all(each == found[first] for each in found.values())
         traces = []
         for colour in [first] if shared else sorted(found):
-            ink = strategy_colour("none") if shared else self._ink(colour)
-            name = "no recovery" if shared else f"no recovery, {self._name(colour)}"
+            ink = strategy_colour("none") if shared else self._styles.ink(colour)
+            name = "no recovery" if shared else f"no recovery, {self._styles.name(colour)}"
             xs = [self._x(group, None if shared else colour) for group in series[colour]]
             style = {
                 "name": legend_entry(name),

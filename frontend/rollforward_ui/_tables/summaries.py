@@ -142,7 +142,7 @@ def group_table(statistics: Statistics, held: Mapping[str, Any], link: Link = no
         statistics_data(statistics, held),
         place=f"At {described(held)}." if held else "",
     )
-    return _shortened(table)
+    return shortened(table)
 
 
 def pair_table(statistics: Statistics) -> Table:
@@ -166,7 +166,7 @@ def pair_table(statistics: Statistics) -> Table:
         "The first less the second, run by run on the same seeds. A difference is clear if its "
         "95% interval excludes zero. Where nothing is left to chance, one pair is exact."
     )
-    return _shortened(Table("pairs", "Compared in pairs", columns, rows, caption))
+    return shortened(Table("pairs", "Compared in pairs", columns, rows, caption))
 
 
 def order_table(statistics: Statistics) -> Table:
@@ -182,10 +182,11 @@ def order_table(statistics: Statistics) -> Table:
     ]
     caption = "The power of h with which the error falls, by least squares; each level halves h."
     columns = [*keys, "levels", "fitted order", "between the two finest"]
-    return _shortened(Table("orders", "Order of the largest error", columns, rows, caption))
+    return shortened(Table("orders", "Order of the largest error", columns, rows, caption))
 
 
-def _shortened(table: Table) -> Table:
+def shortened(table: Table, **changes: Any) -> Table:
+    table = replace(table, **changes)
     if len(table.rows) <= _MOST_SHOWN:
         return table
     caption = f"{table.caption} These are {_MOST_SHOWN} of {len(table.rows):,} rows; CSV has all."
