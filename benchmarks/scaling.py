@@ -1,15 +1,12 @@
 """How time and memory go with ranks, unknowns and subdomains.
 
-    python -m benchmarks.scaling [ranks] [sizes] [paper] [subdomains] [weak] [start]
+    python -m benchmarks.scaling [ranks] [sizes] [paper] [subdomains] [weak]
 
 `sizes` and `paper` solve for 133 million unknowns, in up to 5 GB.
 """
 
-import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from statistics import median
 
 from benchmarks.measured_run import MeasuredRun, measure
@@ -86,26 +83,8 @@ def weak() -> None:
     project(min(runs, key=lambda run: run.seconds or 0.0))
 
 
-def start() -> None:
-    tiny = ["--set", "ranks=1", "--set", "mesh.coarse_refinements=1", "--set", "mesh.levels=1"]
-    example = Path(__file__).parents[1] / "examples" / "cube.toml"
-    commands = [
-        [sys.executable, "-c", "import numba, scipy.sparse"],
-        [str(Path(sys.executable).with_name("rollforward")), "run", str(example), "--json", *tiny],
-    ]
-
-    def seconds(command: list[str]) -> float:
-        begun = time.perf_counter()
-        subprocess.run(command, check=True, capture_output=True)
-        return time.perf_counter() - begun
-
-    rounds = [list(map(seconds, commands)) for _ in range(7)]
-    imports, run = map(median, zip(*rounds, strict=True))
-    print(f"a tiny run takes {run:.2f} s, {run / imports:.2f} times the imports")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranks, sizes, paper, subdomains, weak, start)}
+    parts = {part.__name__: part for part in (ranks, sizes, paper, subdomains, weak)}
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)
     for name in sys.argv[1:] or parts:

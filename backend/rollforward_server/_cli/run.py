@@ -8,6 +8,7 @@ import click
 
 from rollforward_server._cli.errors import BadInput
 from rollforward_server._cli.options import file_argument, json_option, set_option
+from rollforward_server._cli.starting import importing
 
 
 @click.command()
@@ -26,17 +27,21 @@ def run(file: Path, changes: tuple[str, ...], as_json: bool, out: Path | None) -
     FILE is TOML, JSON or YAML. The exit code is 0 if the run converged, 1 if it did not,
     and 2 for bad input.
     """
-    import rollforward
-    from rollforward._facade.scenarios import apply_settings, read_table, to_scenario
-    from rollforward_server._cli.progress import explain_first_start, print_event
-    from rollforward_server._cli.results import result_table
-    from rollforward_server._operations.signals import unwinding_on_termination
+    with importing():
+        import rollforward
+        from rollforward._facade.jobs import load_solver
+        from rollforward._facade.scenarios import apply_settings, read_table, to_scenario
+        from rollforward_server._cli.progress import explain_first_start, print_event
+        from rollforward_server._cli.results import result_table
+        from rollforward_server._operations.signals import unwinding_on_termination
 
-    table = apply_settings(read_table(file), changes)
-    if "vary" in table:
-        raise BadInput(f"vary: {file.name} is a study; run it with `rollforward study`.")
-    scenario = to_scenario(table)
-    explain_first_start()
+        table = apply_settings(read_table(file), changes)
+        if "vary" in table:
+            raise BadInput(f"vary: {file.name} is a study; run it with `rollforward study`.")
+        scenario = to_scenario(table)
+        explain_first_start()
+        if scenario.processes == 1:
+            load_solver()
     with unwinding_on_termination():
         result = rollforward.solve(scenario, on_event=print_event, folder=out)
     # Under the user's own mpiexec every rank has the result, and the first survivor prints it.

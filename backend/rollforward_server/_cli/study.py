@@ -9,6 +9,7 @@ import click
 
 from rollforward_server._cli.errors import BadInput
 from rollforward_server._cli.options import file_argument, json_option, set_option
+from rollforward_server._cli.starting import importing
 
 
 @click.command()
@@ -28,11 +29,12 @@ def study(file: Path, changes: tuple[str, ...], as_json: bool, report: Path | No
     such table: fault-free, no recovery, GRB and LRB. The exit code is 0 if all runs converged,
     1 if any did not, and 2 for bad input.
     """
-    from rollforward._facade.records import SEED
-    from rollforward._facade.scenarios import apply_settings, plan_study, read_table
-    from rollforward_server._cli.progress import watch_study
-    from rollforward_server._cli.results import means_table, study_table
-    from rollforward_ui import time_unit
+    with importing():
+        from rollforward._facade.records import SEED
+        from rollforward._facade.scenarios import apply_settings, plan_study, read_table
+        from rollforward_server._cli.progress import watch_study
+        from rollforward_server._cli.results import means_table, study_table
+        from rollforward_ui import time_unit
 
     plan = plan_study(apply_settings(read_table(file), changes))
     if report:

@@ -18,6 +18,7 @@ from rollforward._run.machine import cores, memory_bytes
 from rollforward._run.piloted import LocalBatch
 from rollforward._run.planning import memory_needed, plan_run, refuse_if_too_large
 from rollforward._run.provenance import solver_version, version_in
+from rollforward._run.runner import load_solver
 from rollforward._run.sharing import LOOK_AHEAD, cycles_to_keep
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "exit_status",
     "is_cold",
     "job_environment",
+    "load_solver",
     "log_tail",
     "memory_bytes",
     "memory_needed",

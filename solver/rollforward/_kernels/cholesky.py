@@ -13,7 +13,7 @@ from numba import float32, int64, uint8, uint64
 
 from rollforward._arrays import Floats, Ints
 from rollforward._kernels.assembly import NONE, PatchBlocks, Rows, Shape, assemble
-from rollforward._kernels.compiling import called, inlined, kernel
+from rollforward._kernels.compiling import called, inlined, robust_kernel
 from rollforward._kernels.layout import Indices, Labels, Vector
 
 Singles = Annotated[Floats, float32[::1]]
@@ -161,7 +161,7 @@ def _from(factor: Factor, row: int, entry: int) -> Factor:
     )
 
 
-@kernel
+@robust_kernel
 def factorise_patches(
     blocks: PatchBlocks,
     segments: Segments,
@@ -195,7 +195,7 @@ def factorise_patches(
     return len(segments)
 
 
-@kernel
+@robust_kernel
 def solve_patches(factor: Factor, segments: Segments, vector: Vector) -> None:
     """Replace each patch's part of the vector by (Uᵀ D U)⁻¹ times it."""
     for index in range(len(segments)):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rollforward._kernels.compiling import kernel_in_both_precisions
+from rollforward._kernels.compiling import robust_kernel_in_both_precisions
 from rollforward._kernels.interior import is_oblique, point_residual, rows_around, stencil
 from rollforward._kernels.lanes import load, splat, store
 from rollforward._kernels.layout import Grouped, Indices, Lattices, Matrix, Vector, row_start
@@ -19,7 +19,7 @@ class Counted(NamedTuple):
     """Of each surface node."""
 
 
-@kernel_in_both_precisions
+@robust_kernel_in_both_precisions
 def search_products(
     level: Lattices, rhs: Vector, direction: Grouped, counted: Counted, out: Grouped
 ) -> None:
@@ -56,7 +56,7 @@ def search_products(
                 store(sums, k, load(sums, k) + term)
 
 
-@kernel_in_both_precisions
+@robust_kernel_in_both_precisions
 def combine(
     level: Lattices, new: float, old: float, direction: Grouped, counted: Counted, squares: Matrix
 ) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numba import uint64
 
-from rollforward._kernels.compiling import inlined, kernel, kernel_in_both_precisions
+from rollforward._kernels.compiling import inlined, robust_kernel, robust_kernel_in_both_precisions
 from rollforward._kernels.interior import is_oblique, point_residual, rows_around, stencil
 from rollforward._kernels.lanes import load, splat, store
 from rollforward._kernels.layout import IndexTable, Indices, Lattices, Vector, row_start
@@ -20,7 +20,7 @@ class Interiors(NamedTuple):
     """For each of their lanes, where its inner nodes begin in the vector."""
 
 
-@kernel_in_both_precisions
+@robust_kernel_in_both_precisions
 def take_inner_residuals(level: Lattices, interiors: Interiors, vector: Vector) -> None:
     for index in range(len(interiors.groups)):
         group = interiors.groups[index]
@@ -37,7 +37,7 @@ def take_inner_residuals(level: Lattices, interiors: Interiors, vector: Vector) 
                     node += 1
 
 
-@kernel_in_both_precisions
+@robust_kernel_in_both_precisions
 def add_inner_corrections(level: Lattices, interiors: Interiors, vector: Vector) -> None:
     for index in range(len(interiors.groups)):
         u = level.u[interiors.groups[index]]
@@ -51,7 +51,7 @@ def add_inner_corrections(level: Lattices, interiors: Interiors, vector: Vector)
                     node += 1
 
 
-@kernel
+@robust_kernel
 def copy_spans(source: Vector, spans: IndexTable, target: Vector) -> None:
     """Each span gives a start in the source, a start in the target, and a length."""
     for span in range(len(spans)):
@@ -60,7 +60,7 @@ def copy_spans(source: Vector, spans: IndexTable, target: Vector) -> None:
             target[into + node] = source[first + node]
 
 
-@kernel
+@robust_kernel
 def average_spans(
     target: Vector, cleared: IndexTable, spans: IndexTable, shares: Vector, source: Vector
 ) -> None:
@@ -82,7 +82,7 @@ def _root(parents: Indices, item: int) -> int:
     return item
 
 
-@kernel
+@robust_kernel
 def join(pairs: IndexTable, largest: int, parents: Indices, sizes: Indices) -> None:
     """Union-find: join each pair's sets in turn, unless that would exceed `largest` items.
 

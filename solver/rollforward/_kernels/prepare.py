@@ -20,6 +20,9 @@ def prepare() -> None:
             fcntl.flock(mark, fcntl.LOCK_EX)
         if not mark.seek(0, 2):
             import_module("rollforward._run.job")
+            from rollforward._kernels.compiling import load_further_kernels
+
+            load_further_kernels()
             mark.write("ready\n")
 
 

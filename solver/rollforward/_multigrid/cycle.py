@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from rollforward._arrays import Floats
+from rollforward._kernels.compiling import load_further_kernels
 from rollforward._kernels.traversal import COLLECT, RESTRICT
 from rollforward._multigrid import coarse
 from rollforward._multigrid.corners import Corners
@@ -35,6 +36,8 @@ class Multigrid:
         stopwatch: Stopwatch | None = None,
         depths: range | None = None,
     ) -> None:
+        if settings.robust or settings.precision == "mixed":
+            load_further_kernels()
         self.domain = domain
         self.settings = settings
         self._stopwatch = stopwatch or Stopwatch()

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from rollforward._errors import ScenarioError
+from rollforward._kernels.compiling import load_further_kernels
 from rollforward._meshes.building import build_mesh
 from rollforward._multigrid.diagnostics import extreme_eigenvalues
 from rollforward._multigrid.whole import WholeProblem
@@ -46,6 +47,8 @@ def take_part(
     `shared` holds what earlier runs of these processes have left, and gets what this one leaves.
     """
     shared = shared or Shared(keeps=False)
+    if scenario.robust or scenario.solver.precision == "mixed" or scenario.clock == "wall":
+        load_further_kernels()  # before any clock runs
     with np.errstate(all="ignore"):  # a diverging run overflows, and is reported as such
         begun = time.perf_counter()
         run = RunContext(job, *set_up(job, run_id, scenario, socket.gethostname(), shared), journal)

@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -134,6 +135,12 @@ class Runner(ExitStack):
     def _end_all(self) -> None:
         for processes in list(self._batches):
             self._end(processes)
+
+
+def load_solver() -> None:
+    """Import now what a run in this process needs."""
+    import_module("rollforward._run.running")
+    import_module("rollforward._run.shared")
 
 
 def _check_launcher(scenario: Scenario) -> None:
