@@ -46,6 +46,7 @@ def _peak_bytes() -> int:
 
 def _main(scenario: dict[str, Any]) -> None:
     import_module("rollforward._run.job")
+    import_module("rollforward._kernels.compiling").load_further_kernels()
     world = import_module("mpi4py.MPI").COMM_WORLD if scenario.get("ranks", 1) > 1 else None
     imports = psutil.Process().memory_info().rss
     result = rollforward.solve(scenario)
