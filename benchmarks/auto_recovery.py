@@ -85,7 +85,8 @@ def _ways(superman: int, tuning: bool) -> dict[str, Table]:
 
 def _measure(name: str, mesh: Table, solver: str, half: str, tuning: bool) -> Iterator[Case]:
     problem = {"mesh": mesh, "solver": SOLVERS[solver]}
-    ways = {superman: _ways(superman, tuning and solver == "paper") for superman in SUPERMEN}
+    tuning = tuning and solver == "paper" and mesh["kind"] != "file"
+    ways = {superman: _ways(superman, tuning) for superman in SUPERMEN}
     recoveries = [{"strategy": "none"}, *(way for each in ways.values() for way in each.values())]
     for moment, fault in faults(problem, half):
         study = problem | {"faults": [fault], "vary": {"recovery": recoveries}}
@@ -129,7 +130,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("meshes", nargs="*", type=Path, help="by default, badly shaped cubes")
     parser.add_argument("--cases", choices=PLACES, default="report")
-    parser.add_argument("--tuning", action="store_true", help="also vary κ, and the parts of auto")
+    parser.add_argument(
+        "--tuning", action="store_true", help="on cubes and shells, also vary κ and auto"
+    )
     parser.add_argument("--store", type=Path)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

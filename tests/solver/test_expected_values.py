@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from rollforward import solve
+from rollforward import run_study, solve
 from rollforward._scenario.model import AutoSettings
 
 MESH = {"divisions": 2, "coarse_refinements": 3, "levels": 2}
@@ -71,6 +71,25 @@ def test_the_bounds_are_ordered():
 @pytest.mark.parametrize(("superman", "most"), [(2, 1), (4, 0.25)])
 def test_delay_with_auto(superman, most):
     assert delay(strategy="auto", superman=superman) <= most
+
+
+def test_auto_leads_lrb_where_both_have_the_fast_solver():
+    vary = {
+        "faults.0.after_cycle": [2, 4, 6],
+        "recovery.superman": [1, 2, 4],
+        "recovery.strategy": ["lrb", "auto"],
+    }
+    study = run_study({"mesh": MESH, "solver": {"preset": "fast"}, "faults": [FAULT], "vary": vary})
+    means = {
+        it.keys["recovery.strategy"]: it.mean for it in study.summary(by="recovery.strategy").groups
+    }
+    assert means["auto"] <= 0.6 * means["lrb"]
+
+
+def test_with_the_robust_solver_auto_looks_at_the_faulty_side_before_it_recouples():
+    keys = {"solver": {"robust": True}, "recovery": {"strategy": "auto"}}
+    result = solve({"mesh": MESH, "faults": [FAULT | {"after_cycle": 5}]} | keys)
+    assert any(step.estimate for step in result.history if step.phase == "faulty")
 
 
 @pytest.mark.parametrize("part", AutoSettings.model_fields)

@@ -19,16 +19,17 @@ class _Typical(NamedTuple):
     digits: float
     """For each sweep's worth of work in an over-relaxed cycle."""
     share_a_level: float
+    most_power: float
+    """Where the global cycle is slow, so is the local one."""
     doubt: float
     weight: float
     """Both as in `Forecast`."""
 
 
 # Fitted on the cases "fit" of benchmarks/auto_recovery.py. Powers are those of the global rate.
-_PLAIN = _Typical(3.4, 0.3, 0.24, 0.85, 0.1, 0.3)
-_ROBUST = _Typical(2.5, 0.0, 0.22, 1.0, 0.2, 1.0)
+_PLAIN = _Typical(3.8, 0.3, 0.24, 0.85, 5.0, 0.1, 0.3)
+_ROBUST = _Typical(2.5, 0.0, 0.22, 1.0, 1.3, 0.4, 1.0)
 _LOCAL_POWER = 1.3
-_MOST_LOCAL_POWER = 5.0
 _FULL_MULTIGRID_POWER = 3.0
 _FULL_MULTIGRID_OMEGA = 1.15  # more would hardly smooth the rough error of interpolation
 _MOST_OMEGA = 1.35
@@ -157,7 +158,7 @@ def _local_gains(fault: Fault, later: Cycle, rate: float) -> tuple[float, float]
     if later.relaxation <= 1:
         return 10**-first, like_global**_LOCAL_POWER
     digits = typical.digits * typical.share_a_level**finer * later.work
-    return 10**-first, max(10**-digits, like_global**_MOST_LOCAL_POWER)
+    return 10**-first, max(10**-digits, like_global**typical.most_power)
 
 
 def _finer(fault: Fault) -> int:
