@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rollforward._facade.records import Observation
+from rollforward._facade.records import Observation, gathered
 from rollforward_ui._figures import Figure
 from rollforward_ui._overlay import Overlay
 from rollforward_ui._runs import Run
@@ -67,8 +67,16 @@ def study_report(
         sections.insert(0, Section("Refinement", orders))
     if axes and any(run.twin for run in variants):
         sections.insert(0, Section("Sweep", _every_layer(variants, axes)))
-    failures = [f"{run.name}: {run.result.reason}" for run in runs if run.result.reason]
-    return report(name or "Study", sections, failures)
+    return report(name or "Study", sections, _failures(runs))
+
+
+def _failures(runs: Sequence[Run]) -> list[str]:
+    """A line for each reason, since hundreds of seeds may share one."""
+    alike = gathered([run for run in runs if run.result.reason], lambda run: run.result.reason)
+    return [
+        f"{first.name}{f', and {len(others):,} more' * bool(others)}: {reason}"
+        for reason, (first, *others) in alike.items()
+    ]
 
 
 def _every_layer(variants: Sequence[Observation], axes: Axes) -> list[Part]:

@@ -170,3 +170,16 @@ def test_users_text_stays_text_in_labels_and_reports(recovered):
     for html in (study_report("<img src=x>", [run], {}), report("", [Section("", [claim])])):
         assert "<img src=x>" not in html
         assert "&lt;img src=x&gt;" in html
+
+
+def test_a_report_gives_each_reason_once(recovered):
+    def ended(label, reason):
+        result = recovered.result.model_copy(update={"reason": reason})
+        return replace(recovered, label=label, result=result)
+
+    html = study_report(
+        "", [ended("a", "too slow"), ended("b", "lost"), ended("c", "too slow")], {}
+    )
+    assert "c: too slow" not in html
+    assert "a, and 1 more: too slow" in html
+    assert "b: lost" in html
