@@ -141,6 +141,14 @@ def test_single_with_auto_beats_auto_alone():
     assert mean(buddy(form="single", then="auto") | keys) < mean({"strategy": "auto"} | keys)
 
 
+@pytest.mark.parametrize("source", ["1e-60", "1e60"])
+def test_auto_does_not_trust_a_single_copy_of_values_beyond_its_range(source):
+    table = tiny(fault(6), problem={"source": source, "boundary": "0"})
+    ways = (buddy(form="single", then="auto"), {"strategy": "auto"})
+    copied, alone = (solve(table | {"recovery": way}).crossing for way in ways)
+    assert copied == pytest.approx(alone, abs=0.01)
+
+
 def test_copies_are_charged_and_grow_old():
     result = solve(tiny(fault(7), recovery=buddy(cost=2, interval=3, then="lrb")))
     record = result.recoveries[0]

@@ -56,6 +56,8 @@ class Single(Full):
         return data.view(np.float32)
 
     def distortion(self) -> float:
+        if not 1e-30 < self._solve.history[0] < 1e30:  # Single precision cannot hold such values.
+            return 1.0
         return 3e-10  # Rounding errors are rough, so the first sweeps take most of them.
 
 
