@@ -18,8 +18,14 @@ from tests.resilience.checks import (
 )
 from tests.resilience.jobs import Batch
 
-SEEDS = range(18)  # each strategy on each clock
 STRATEGIES = ["lrb", "grb", "min", "mean", "own", "none", "fixed", "checkpoint", "auto"]
+RIVALS = [
+    {"strategy": "buddy", "buddy": {"form": "single", "then": "auto"}, "helpers": "each"},
+    {"strategy": "buddy", "buddy": {"form": "coarse", "then": "lrb", "interval": 2}},
+    {"strategy": "lrb", "helpers": "each"},
+]
+RECOVERIES = 2 * [{"strategy": name} for name in STRATEGIES] + 2 * RIVALS  # on each clock
+SEEDS = range(len(RECOVERIES))
 SINGULAR = {"source": "1", "boundary": "1 / (x + y + z - 3)"}  # at a corner that one rank holds
 
 
@@ -49,8 +55,7 @@ def drawn(seed, mesh_file):
         "tolerance": 1e-11,
         "max_cycles": 300,
     }
-    recovery = {
-        "strategy": STRATEGIES[seed % len(STRATEGIES)],
+    recovery = RECOVERIES[seed] | {
         "kappa": 10 ** chance.uniform(-3, 3),
         "superman": chance.randint(1, 5),
     }

@@ -11,15 +11,19 @@ from rollforward_ui._tables.summaries import Link
 from rollforward_ui._text import memory
 
 _MTBF = "random_faults.mtbf"
+_LOG_FROM = 100
 
 
 def overhead_plot(sweep: Sweep, link: Link) -> Figure | None:
     """For a sweep of rivals over the MTBF."""
     if not _can_draw(sweep) or _MTBF not in sweep.keys or len(sweep.samples_along(_MTBF)) < 2:
         return None
-    plan = Plan(_MTBF, sweep.rivalry, sweep.held, log_x=True, dots=False)
+    means = [group.mean for group in sweep.statistics.groups if group.mean is not None]
+    far_apart = bool(means) and 0 < _LOG_FROM * min(means) < max(means)
+    plan = Plan(_MTBF, sweep.rivalry, sweep.held, log_x=True, log_y=far_apart, dots=False)
     figure = mean_plots(sweep.runs, sweep.statistics, plan, link)[0]
-    figure.layout["height"] = 480
+    figure.layout["height"] = 560
+    figure.layout["yaxis"]["exponentformat"] = "none"
     figure.layout["xaxis"]["title"]["text"] = "mean time between failures in cycles"
     caption = f"{sweep.place} The delay is all that protection and faults add. {figure.caption}"
     return replace(
@@ -32,13 +36,13 @@ def overhead_plot(sweep: Sweep, link: Link) -> Figure | None:
 
 
 def memory_plot(sweep: Sweep, link: Link) -> Figure | None:
-    """A mark for each rival, if any holds something. The other axis is held at its middle."""
+    """A mark for each rival, if any holds something, where the most of them have a mean."""
     if not _can_draw(sweep) or not any(run.summary.protection_bytes for run in sweep.runs):
         return None
     assert sweep.rivalry is not None
     other = next((key for key in sweep.keys if key != sweep.rivalry), None)
     layers = sweep.samples_along(other)
-    samples = layers[(len(layers) - 1) // 2]
+    samples = max(layers, key=lambda layer: sum(it.group.mean is not None for it in layer))
     held = sweep.held | ({other: samples[0].group.keys[other]} if other else {})
     styles = Styles(sweep.rivalry, [run.value_of(sweep.rivalry) for run in sweep.runs])
     data = []
