@@ -47,6 +47,8 @@ class Layout:
         # Cycles and seconds cannot share a colour bar, so each clock gets a map of its own.
         self._free = [key for key in axes if key != "clock"] or ["clock"]
         by_length = sorted(self._free, key=lambda key: (key == SEED, -len(axes[key])))
+        if by_length[0] == "recovery" and by_length[1:2] not in ([], [SEED]):
+            by_length[:2] = by_length[1::-1]  # Whole tables have long names, which fit only rows.
         self.across = across if across is not None and across in by_length else by_length[0]
         others = [key for key in by_length if key != self.across]
         self.down = down if down in others else next((k for k in others if k != SEED), None)
