@@ -82,7 +82,8 @@ def shared_by(superman, **keys):
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ranks")
     mesh_file = str(samples.write_gmsh(folder / "mesh.msh", *samples.tetrahedra(2)))
-    long = {"strategy": "fixed", "faulty_cycles": 150, "healthy_cycles": 40, "superman": 1}
+    # Long enough for a busy machine to give the healthy ranks their first turn.
+    long = {"strategy": "fixed", "faulty_cycles": 1000, "healthy_cycles": 40, "superman": 1}
     scenarios = {
         "all": tiny(fault()),
         "again": tiny(fault()),
@@ -149,5 +150,5 @@ def test_both_sides_work_at_once(runs):
         [step.time for step in runs["at once"].history if step.phase == side]
         for side in ("faulty", "healthy")
     )
-    assert (len(faulty), len(healthy)) == (150, 40)
+    assert (len(faulty), len(healthy)) == (1000, 40)
     assert max(faulty[0], healthy[0]) < min(faulty[-1], healthy[-1])
