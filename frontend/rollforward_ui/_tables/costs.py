@@ -25,8 +25,10 @@ def cost_table(sweep: Sweep) -> Table:
         "none. Core time is cores × crossing, with spares and helpers held from the start."
     )
     columns = [*keys, *(metric_named(name).title for name in _METRICS)]
-    table = Table("costs", "Whole costs", columns, _rows(runs, keys), caption)
-    return shortened(table, place=sweep.place, file=sweep.file_stem("costs"))
+    rows = _rows(runs, keys)
+    file = sweep.file_stem("costs")
+    table = Table("costs", "Whole costs", columns, rows, caption, place=sweep.place, file=file)
+    return shortened(table)
 
 
 def _rows(runs: Sequence[Observation], keys: list[str]) -> list[Row]:

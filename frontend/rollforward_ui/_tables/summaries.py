@@ -185,8 +185,7 @@ def order_table(statistics: Statistics) -> Table:
     return shortened(Table("orders", "Order of the largest error", columns, rows, caption))
 
 
-def shortened(table: Table, **changes: Any) -> Table:
-    table = replace(table, **changes)
+def shortened(table: Table) -> Table:
     if len(table.rows) <= _MOST_SHOWN:
         return table
     caption = f"{table.caption} These are {_MOST_SHOWN} of {len(table.rows):,} rows; CSV has all."
